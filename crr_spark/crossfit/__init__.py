@@ -1,0 +1,1 @@
+"""The kernels that engines run: assign folds, fit models, score records."""

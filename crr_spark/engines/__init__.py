@@ -1,0 +1,1 @@
+"""Engines move data and hold no statistics."""

@@ -1,0 +1,75 @@
+"""Finding or starting a Spark session. PySpark is imported only when one is needed."""
+
+import importlib.util
+import os
+import shutil
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from crr_spark.errors import InputError
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+_LOG_CONFIG = Path(__file__).with_name("log4j2.properties")
+
+
+def is_spark_frame(data: Any) -> bool:
+    return any(kind.__module__.startswith("pyspark.sql") for kind in type(data).__mro__)
+
+
+def under_spark_submit() -> bool:
+    return "PYSPARK_GATEWAY_PORT" in os.environ
+
+
+def why_no_spark() -> str | None:
+    """What keeps Spark from starting here, with its cure."""
+    if importlib.util.find_spec("pyspark") is None:
+        return "Spark needs PySpark, which is not installed. Install crr-spark[spark], or use --engine local."
+    if under_spark_submit() or {"SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION"} & os.environ.keys():
+        return None
+    home = os.environ.get("JAVA_HOME")
+    if not shutil.which("java", path=os.path.join(home, "bin") if home else None):
+        where = f"JAVA_HOME ({home})" if home else "the PATH"
+        return f"Spark needs Java, and {where} has none. Install Java 17, or use --engine local."
+    return None
+
+
+def spark_session() -> "SparkSession":
+    """The running session, or else a new one. It is never stopped here: a new one ends with the process."""
+    if "pyspark" not in sys.modules and (fault := why_no_spark()):
+        raise InputError(fault)
+    from pyspark.sql import SparkSession
+
+    if active := SparkSession.getActiveSession():
+        return active
+    if fault := why_no_spark():
+        raise InputError(fault)
+    builder = SparkSession.builder
+    if {"SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION"} & os.environ.keys():
+        return builder.getOrCreate()
+    for key, value in _configuration().items():
+        builder = builder.config(key, value)
+    try:
+        return builder.getOrCreate()
+    except RuntimeError as error:
+        raise InputError(f"Spark did not start ({error}). Install Java 17, or use --engine local.") from None
+
+
+def _configuration() -> dict[str, str]:
+    shared = {
+        "spark.ui.showConsoleProgress": "false",
+        "spark.sql.execution.arrow.maxRecordsPerBatch": "65536",
+    }
+    if under_spark_submit():
+        return shared | {"spark.log.level": "ERROR"}
+    # The workers are on this machine, and must run the interpreter that has this package.
+    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    return shared | {
+        "spark.app.name": "crr-spark",
+        "spark.ui.enabled": "false",
+        "spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY", "4g"),
+        "spark.driver.extraJavaOptions": f"-XX:+UseParallelGC -Dlog4j2.configurationFile={_LOG_CONFIG.as_uri()}",
+        "spark.sql.shuffle.partitions": str(4 * (os.cpu_count() or 1)),
+    }

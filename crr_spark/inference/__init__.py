@@ -1,0 +1,1 @@
+"""The statistics: numpy in, frozen dataclasses out. Nothing here knows of Spark, files or MLflow."""

@@ -1,0 +1,1 @@
+"""From files and table shapes to the capture table."""

@@ -1,0 +1,1 @@
+"""Covariate encoding, and the learners of the nuisance probabilities."""

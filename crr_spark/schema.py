@@ -1,0 +1,162 @@
+"""The JSON of a result. Numbers are never rounded and never NaN; what is unknown or unbounded is null."""
+
+from typing import Any, Literal, NotRequired, TypedDict
+
+SCHEMA_VERSION = 1
+
+Status = Literal["ok", "weak", "not_identified"]
+Group = dict[str, str | int | float | bool | None]  # {} is the whole population; None is a missing value.
+
+
+class Estimate(TypedDict):
+    lists: list[str]  # The pair, or all lists under no-interaction.
+    method: str
+    group: Group
+    status: Status
+    observed: int
+    overlap: int  # On both lists of the pair; under no-interaction, on two or more lists.
+    population: float | None
+    population_raw: float
+    population_se: float | None
+    population_low: float
+    population_high: float | None
+    capture_probability: float | None
+    capture_probability_se: float | None
+    capture_probability_low: float | None
+    capture_probability_high: float | None
+    influence_variance: float | None
+    warning_codes: list[str]  # Why this row is not `ok`.
+    converged: NotRequired[bool]  # TMLE only.
+
+
+class Notice(TypedDict):
+    """One of the warnings. They come in order of importance."""
+
+    code: str
+    message: str
+
+
+class Input(TypedDict):
+    rows: int
+    observed: int
+    on_no_list: int  # Rows.
+    engine: str
+    fingerprint: str  # Of the people as the estimator saw them, in any order, file format or engine.
+    lists: dict[str, int]  # Each list's size.
+
+
+class Pattern(TypedDict):
+    lists: list[str]
+    observed: int  # People on exactly these lists.
+
+
+class Completeness(TypedDict):
+    list: str
+    group: Group
+    observed: int
+    completeness: float | None
+    completeness_low: float | None
+    completeness_high: float | None
+
+
+class Difference(TypedDict):
+    group: Group  # The other --by columns.
+    status: Status
+    difference: float | None
+    difference_se: float | None
+    difference_low: float | None
+    difference_high: float | None
+    # For each compared value: the odds ratio there, with the other's at 1, that makes the difference 0.
+    vanishes_at: dict[str, float | None]
+
+
+class Sensitivity(TypedDict):
+    odds_ratio: float
+    group: Group
+    population: float | None
+    population_low: float
+    population_high: float | None
+
+
+class Yardstick(TypedDict):
+    """The factor by which the covariates moved the unseen count from its value without them."""
+
+    population_without_covariates: float
+    odds_ratio: float
+
+
+class FloorPoint(TypedDict):
+    floor: float  # Under --margin, a margin.
+    population: float
+
+
+class Agreement(TypedDict):
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float
+    left_out: list[list[str]]  # Pairs with no overlap.
+
+
+# A step holds from <= value < to. Dates are ISO text, and both ends are null for missing values.
+Step = TypedDict(
+    "Step",
+    {
+        "from": float | str | None,
+        "to": float | str | None,
+        "status": Status,
+        "observed": int,
+        "overlap": int,
+        "population": float | None,
+        "population_raw": float,
+        "population_low": float,
+        "population_high": float | None,
+        "band_low": float,
+        "band_high": float | None,
+    },
+)
+
+
+class CalibrationBin(TypedDict):
+    records: float
+    predicted: float
+    actual: float
+
+
+class Model(TypedDict):
+    """One nuisance model, judged on held-out records."""
+
+    lists: list[str]
+    model: str  # In words, such as "on a, among those on b".
+    log_loss: float
+    constant_log_loss: float
+    calibration: list[CalibrationBin]
+
+
+class Imputation(TypedDict):
+    copies: int
+    variance_share: float
+
+
+class Run(TypedDict):
+    versions: dict[str, str]
+    timings: dict[str, float]  # Seconds per stage, and "total".
+
+
+class Document(TypedDict):
+    schema_version: int
+    status: Status
+    estimates: list[Estimate]  # By pair, then method, then group; the whole population leads each.
+    warnings: list[Notice]
+    settings: dict[str, Any]
+    input: Input
+    patterns: list[Pattern]
+    completeness: list[Completeness]
+    sensitivity: NotRequired[list[Sensitivity]]
+    yardstick: NotRequired[Yardstick]
+    differences: NotRequired[list[Difference]]
+    floor_curve: NotRequired[list[FloorPoint]]
+    pair_agreement: NotRequired[Agreement]
+    curve: NotRequired[list[Step]]
+    models: NotRequired[list[Model]]
+    imputation: NotRequired[Imputation]
+    run: Run

@@ -1,0 +1,224 @@
+"""One frozen, validated description of a run. Options, keywords and config keys all come from here."""
+
+import datetime
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import yaml
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from crr_spark.errors import Faults, InputError, suggest
+
+LEARNERS = (
+    *("auto", "logistic", "gam", "forest", "boosting", "multinomial", "stack"),
+    *("mllib-logistic", "mllib-forest", "mllib-gbt"),
+)
+PRESETS: dict[str, dict[str, Any]] = {
+    "paper": {"learner": "forest", "repeats": 1, "interval": "wald", "separate": True, "margin": 0.01}
+}
+
+
+def _items(value: Any) -> Any:
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",") if item.strip()]
+    if value is None:
+        return []
+    return list(value) if hasattr(value, "__iter__") else [value]
+
+
+def _texts(value: Any) -> Any:
+    return [str(item) for item in _items(value)]
+
+
+def _path(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _paths(value: Any) -> Any:
+    return [_path(item) for item in (value if isinstance(value, list | tuple) else [value])]
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_texts)]
+Place = Annotated[str | None, BeforeValidator(_path)]
+Methods = Annotated[tuple[Literal["dr", "plugin", "tmle"], ...], BeforeValidator(_items)]
+Ratios = Annotated[tuple[Annotated[float, Field(gt=0, le=1e6)], ...], BeforeValidator(_items)]
+
+
+def _option(default: Any, description: str, **bounds: Any) -> Any:
+    return Field(default=default, description=description, **bounds)
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    input: Annotated[tuple[str, ...], BeforeValidator(_paths)] = ()
+
+    lists: Names = _option((), "List columns, such as a,b+c; + merges columns into one list.")
+    covariates: Names = _option((), "Columns that bear on who gets listed.")
+    categorical: Names = _option((), "Covariates to treat as categories though they are numbers.")
+    by: Names = _option((), "Also report each combination of these columns.")
+    count: str | None = _option(None, "Column with the number of people that a row stands for.")
+    id: str | None = _option(None, "Column that is unique per row.")
+    pair: Names = _option((), "The two lists assumed independent, or 'all'. Default: the first two.")
+    assumption: Literal["pair", "no-interaction"] = _option("pair", "What identifies the population.")
+
+    entity: str | None = _option(None, "Long form: the column that names each record's person.")
+    source: str | None = _option(None, "Long form: the column that names each record's list.")
+    key: Names = _option((), "One input per list, matched exactly on these columns.")
+    pattern: str | None = _option(None, "One column of capture histories such as 011.")
+    replicate: str | None = _option(None, "Column that tells imputed copies apart; they are pooled.")
+
+    sheet: str | None = _option(None, "The sheet of an Excel workbook.")
+    encoding: str | None = _option(None, "A text file's encoding. Default: detected.")
+    delimiter: str | None = _option(None, "A text file's separator. Default: detected.")
+    decimal: Literal[".", ","] | None = _option(None, "The decimal mark. Default: detected.")
+    date_order: Literal["dmy", "mdy"] | None = _option(None, "How to read 01/02/2024. Default: detected.")
+    blank_means_absent: bool = _option(False, "Read a blank in a list column as 'not on the list'.")
+
+    method: Methods = _option(("dr",), "Estimators, from dr, plugin and tmle.", min_length=1)
+    learner: Any = _option("auto", f"One of {', '.join(LEARNERS)}.")
+    preset: Literal["paper"] | None = _option(None, "The paper's procedure.")
+    probabilities: Names = _option((), "Columns q1,q2,q12 to use as they are; nothing is fitted.")
+    folds: int = _option(5, "Cross-fitting folds.", ge=2, le=50)
+    repeats: int | None = _option(None, "Redraws of the folds. Default: more for small data.", ge=1, le=100)
+    seed: int = _option(0, "Seed of the folds and the models.", ge=0, lt=2**63)
+    level: float = _option(0.95, "Confidence level.", gt=0, lt=1)
+    interval: Literal["log", "wald"] = _option("log", "The kind of interval.")
+    floor: float = _option(0.05, "Least chance of being listed, as a share of the overall one.", ge=0, lt=1)
+    margin: float | None = _option(None, "A fixed truncation of the q, in place of --floor.", gt=0, lt=1)
+    separate: bool = _option(False, "One fit for each group and one for the whole.")
+
+    compare: Names = _option((), "A,B: report A minus B, two values of the first --by column.")
+    odds_ratios: Ratios = _option((0.5, 0.8, 1.0, 1.25, 2.0), "Dependences between the lists to try.")
+    curve: str | None = _option(None, "Report the population along this number or date.")
+
+    engine: Literal["auto", "local", "spark"] = _option("auto", "Where to compute.")
+    output: Place = _option(None, "Folder for result.json, estimates.csv and report.html.")
+    records: Annotated[str | bool | None, BeforeValidator(_path)] = _option(
+        None, "Parquet path for each record's fold, probabilities and influence value."
+    )
+    history: Place = _option(None, "Add this run to the history at this path.")
+    as_of: datetime.date | None = _option(None, "The run's date in the history. Default: today.")
+    mlflow: bool = _option(False, "Log the run to MLflow.")
+    experiment: str | None = _option(None, "The MLflow experiment.")
+    fail_on: Literal["weak"] | None = _option(None, "Exit 3 when the status is weak.")
+    json_: bool = _option(False, "Print the JSON, and nothing else.", alias="json")
+
+    @property
+    def all_pairs(self) -> bool:
+        return self.pair == ("all",)
+
+    @property
+    def uses_mllib(self) -> bool:
+        return isinstance(self.learner, str) and self.learner.startswith("mllib-")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings as JSON values, under the names that a config file takes."""
+        learner = self.learner if isinstance(self.learner, str) else repr(self.learner)
+        return self.model_copy(update={"learner": learner}).model_dump(mode="json", by_alias=True)
+
+
+NAMES = tuple(field.alias or name for name, field in Settings.model_fields.items())
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def resolve(options: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) -> Settings:
+    """Options override the file that their `config` names, and both override a preset."""
+    chosen = {name: value for name, value in options.items() if value is not None}
+    if config := chosen.pop("config", None):
+        chosen = _read_config(Path(config)) | chosen
+    if "no_mlflow" in chosen:
+        chosen["mlflow"] = not chosen.pop("no_mlflow")
+    faults = Faults(f"There is no setting {n!r}. {suggest(n, NAMES)}" for n in chosen if n not in NAMES)
+    preset = dict(PRESETS.get(str(chosen.get("preset")), {}))
+    if "floor" in chosen:
+        preset.pop("margin", None)
+    values = {**(defaults or {}), **preset, **{n: v for n, v in chosen.items() if n in NAMES}}
+    try:
+        settings = Settings(**values)
+    except ValidationError as error:
+        for detail in error.errors():
+            name = str(detail["loc"][0])
+            if name in values:
+                del values[name]
+                cure = detail["msg"].replace("Input should", "It should")
+                faults.append(f"{flag(name)} cannot be {detail['input']!r}. {cure}.")
+        settings = Settings(**values)
+    faults += _conflicts(settings)
+    faults.check()
+    return settings
+
+
+def _read_config(path: Path) -> dict[str, Any]:
+    try:
+        config = yaml.safe_load(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read the config {path}: {error.strerror}. Check --config.") from None
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"The config {path} is not valid YAML. Mend it here: {error}") from None
+    if not isinstance(config, dict):
+        raise InputError(f"The config {path} holds no settings. Write one per line, such as 'lists: [a, b]'.")
+    return {str(name).replace("-", "_"): value for name, value in config.items() if value is not None}
+
+
+def _conflicts(s: Settings) -> list[str]:
+    """Faults in how the settings go together. Those that need the table are found when it is read."""
+    long_form = bool(s.entity or s.source)
+    named_learner = isinstance(s.learner, str)
+    free = s.assumption == "no-interaction"
+    rules = [
+        (bool(s.entity) != bool(s.source), "Long form needs both --entity and --source. Give the other."),
+        (
+            long_form + bool(s.key) + bool(s.pattern) > 1,
+            "--entity, --key and --pattern describe different shapes of table. Give only one.",
+        ),
+        (
+            (long_form or s.key) and (s.count or s.id or s.probabilities),
+            "Under --entity or --key a row is one record, and that column is the id. "
+            "Leave out --count, --id and --probabilities.",
+        ),
+        (
+            not (long_form or s.key or s.pattern or s.lists) or len(s.lists) == 1,
+            "Name at least two lists, as in --lists a,b. For other shapes see --entity, --key and --pattern.",
+        ),
+        (
+            s.pair and not s.all_pairs and (len(s.pair) != 2 or s.pair[0] == s.pair[1]),
+            f"--pair cannot be {','.join(s.pair)!r}. Give two different lists, or 'all'.",
+        ),
+        (
+            s.compare and (len(set(s.compare)) != 2 or len(s.compare) != 2 or not s.by),
+            "--compare takes two different values of the first --by column: --by sex --compare F,M.",
+        ),
+        (
+            s.probabilities and (len(s.probabilities) != 3 or s.all_pairs),
+            "--probabilities takes three columns, q1,q2,q12, for one pair of lists.",
+        ),
+        (
+            named_learner and s.learner not in LEARNERS,
+            f"There is no learner {s.learner!r}. {suggest(str(s.learner), LEARNERS)}",
+        ),
+        (
+            not named_learner and not (hasattr(s.learner, "fit") and hasattr(s.learner, "predict_proba")),
+            f"The learner {type(s.learner).__name__} has no predict_proba. Pass a classifier that has, "
+            "or wrap this one in sklearn.calibration.CalibratedClassifierCV.",
+        ),
+        (
+            s.uses_mllib and s.engine == "local",
+            f"The learner {s.learner} trains on Spark. Use --engine spark, or a learner without 'mllib-'.",
+        ),
+        (
+            free and (s.pair or s.probabilities or s.margin or s.preset or set(s.method) != {"dr"}),
+            "--assumption no-interaction uses all lists at once, with the method dr. "
+            "Leave out --pair, --probabilities, --margin, --preset and --method.",
+        ),
+        (
+            s.replicate and s.records,
+            "--records describes one table, and --replicate pools several. Run it on one copy.",
+        ),
+    ]
+    return [message for broken, message in rules if broken]
