@@ -1,0 +1,1 @@
+"""What a result turns into: text, tables, plots, files, MLflow runs and history."""

@@ -1,0 +1,75 @@
+"""Where a history's entries lie. Each has a file of its own, so that runs need no lock to keep apart."""
+
+import importlib.util
+import re
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from crr_spark.errors import InputError
+from crr_spark.outputs.files import local_path, write_files
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+@dataclass(frozen=True)
+class LocalFolder:
+    path: Path
+
+    def read(self) -> dict[str, str]:
+        """Each entry's text by its file, including those that Spark wrote to the same storage."""
+        files = [*self.path.glob("run-*.json"), *self.path.glob("run-*/part-*")]
+        return {str(file): file.read_text("utf-8", errors="replace") for file in files}
+
+    def write(self, name: str, line: str) -> None:
+        write_files(self.path, {f"run-{name}.json": f"{line}\n".encode()})
+
+
+@dataclass(frozen=True)
+class SparkFolder:
+    """Storage reached with the cluster's own credentials, by the DataFrame API so that Connect serves."""
+
+    uri: str
+    spark: "SparkSession"
+
+    def read(self) -> dict[str, str]:
+        from pyspark.errors import AnalysisException
+
+        pattern = re.sub(r"[\\*?\[\]{}]", r"\\\g<0>", self.uri) + "/run-*"
+        try:
+            entries = self.spark.read.text(pattern, wholetext=True)
+            return dict(map(tuple, entries.select("_metadata.file_path", "value").collect()))
+        except AnalysisException as error:
+            if "PATH_NOT_FOUND" in str(error):
+                return {}
+            raise
+
+    def write(self, name: str, line: str) -> None:
+        from pyspark.sql.functions import lit
+
+        # Spark overwrites by deleting first, and appends through one scratch folder that jobs would share.
+        # So every write gets a new folder, and readers keep the latest.
+        folder = f"{self.uri}/run-{name}-{uuid.uuid4().hex[:12]}"
+        self.spark.range(1, numPartitions=1).select(lit(line)).write.text(folder, compression="none")
+
+
+def needs_spark(place: str) -> bool:
+    return local_path(place) is None
+
+
+def require_pyspark(place: str) -> None:
+    if importlib.util.find_spec("pyspark") is None:
+        raise InputError(f"The history {place} is reached through Spark. Install crr-spark[spark].")
+
+
+def open_folder(place: str, spark: "SparkSession | None") -> LocalFolder | SparkFolder:
+    if path := local_path(place):
+        return LocalFolder(path)
+    if spark is None:
+        require_pyspark(place)
+        from pyspark.sql import SparkSession
+
+        spark = SparkSession.builder.getOrCreate()
+    return SparkFolder(place.rstrip("/"), spark)

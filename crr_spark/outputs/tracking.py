@@ -1,0 +1,185 @@
+"""Logging a run to MLflow, which may be slow, down or in the middle of the user's own run."""
+
+import logging
+import os
+import re
+import sys
+import tempfile
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import unquote
+
+from crr_spark.outputs import run_fields
+from crr_spark.outputs.files import draft, write_files
+from crr_spark.outputs.text import plain
+from crr_spark.schema import Document, Notice
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+DEFAULT_EXPERIMENT = "crr-spark"
+DEADLINE = 20.0  # Seconds for all calls together. Left alone, MLflow retries each one for minutes.
+_UNLESS_SET = {
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+}
+_ONE_AT_A_TIME = threading.Lock()  # `_quiet_and_brief` changes the process's state and puts it back.
+
+
+@contextmanager
+def autolog_off() -> Iterator[None]:
+    """Keeps autologging from making a run of each fit. Without MLflow imported, none can be on."""
+    autologging = sys.modules.get("mlflow.utils.autologging_utils")
+    # MLflow's switch does not nest: leaving it turns autologging on, whatever it was before.
+    if autologging is None or getattr(autologging, "_AUTOLOGGING_GLOBALLY_DISABLED", False):
+        yield
+    else:
+        with autologging.disable_autologging():
+            yield
+
+
+def log_run(document: Document, files: Mapping[str, bytes], experiment: str | None) -> Notice | None:
+    """Returns a warning if the run could not be logged."""
+    os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+    uri = "MLflow"
+    try:
+        with _ONE_AT_A_TIME, _quiet_and_brief():
+            import mlflow
+
+            parent = mlflow.active_run()  # Known only to this thread.
+            uri = tracking_uri()
+            _create_sqlite_store(uri)
+            _within_deadline(lambda: _log(mlflow.MlflowClient(uri), document, files, experiment, parent))
+    except Exception as error:  # Each store and transport has its own errors, and none may cost the result.
+        message = (
+            f"The run was not logged in full to {uri} ({plain(' '.join(str(error).split()), 300)}). "
+            "The result stands. Check MLFLOW_TRACKING_URI and its server, or pass --no-mlflow."
+        )
+        return {"code": "mlflow_failed", "message": re.sub(r"(?<=://)[^/\s]*@", "", message)}
+    return None
+
+
+def tracking_uri() -> str:
+    import mlflow
+
+    if mlflow.is_tracking_uri_set() or mlflow.active_run():
+        return mlflow.get_tracking_uri()
+    if "DATABRICKS_RUNTIME_VERSION" in os.environ:
+        return "databricks"
+    # MLflow's own default differs between versions. In a URI, % and ? would not be part of the path.
+    return "sqlite:///" + Path("mlflow.db").absolute().as_posix().replace("%", "%25").replace("?", "%3F")
+
+
+def experiment_path(name: str, uri: str) -> str:
+    """Databricks takes only an absolute path in the workspace."""
+    return f"/Shared/{name}" if uri.startswith("databricks") and not name.startswith("/") else name
+
+
+@contextmanager
+def _quiet_and_brief() -> Iterator[None]:
+    added = {name: value for name, value in _UNLESS_SET.items() if name not in os.environ}
+    disabled = logging.root.manager.disable
+    os.environ.update(added)
+    logging.disable(max(disabled, logging.WARNING))  # Importing MLflow resets the levels of its loggers.
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(disabled)
+        for name in added:
+            del os.environ[name]
+
+
+def _within_deadline(work: Callable[[], None]) -> None:
+    outcome: Future[None] = Future()
+
+    def run() -> None:
+        try:
+            work()
+            outcome.set_result(None)
+        except Exception as error:
+            outcome.set_exception(error)
+
+    # A daemon, unlike a pool's thread, does not hold up the exit while a server hangs.
+    thread = threading.Thread(target=run, name="crr-mlflow", daemon=True)
+    thread.start()
+    thread.join(DEADLINE)
+    if not outcome.done():
+        raise TimeoutError(f"no answer in {DEADLINE:g} s")
+    outcome.result()
+
+
+def _create_sqlite_store(uri: str) -> None:
+    """Builds a new database aside. Built in place, a kill or a second run would leave it half migrated."""
+    path = Path(unquote(uri.removeprefix("sqlite:///")))
+    if not uri.startswith("sqlite:///") or "?" in uri or path.exists():
+        return
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as scratch, draft(path.parent) as built:
+        SqlAlchemyStore(f"sqlite:///{scratch}/new.db", "./mlruns").engine.dispose()
+        built.write_bytes(Path(scratch, "new.db").read_bytes())
+        try:
+            os.link(built, path)  # Unlike a rename, this never replaces the store that another run just made.
+        except OSError:
+            if not path.exists():  # The file system has no hard links.
+                os.replace(built, path)
+
+
+def _log(
+    client: "MlflowClient",
+    document: Document,
+    files: Mapping[str, bytes],
+    experiment: str | None,
+    parent: Any,
+) -> None:
+    from mlflow.entities import Metric, Param, RunStatus, RunTag
+    from mlflow.tracking.context.registry import resolve_tags
+
+    # The client's calls leave the program's active run and experiment as they are. This tag nests a run.
+    context = resolve_tags({"mlflow.parentRunId": parent.info.run_id} if parent else {})
+    now = int(1000 * time.time())
+    start = now - int(1000 * document["run"]["timings"].get("total", 0))
+    run_id = client.create_run(_experiment_id(client, experiment, parent), start, context).info.run_id
+    status = RunStatus.FAILED
+    try:
+        client.log_batch(
+            run_id,
+            metrics=[Metric(key, value, now, 0) for key, value in run_fields.metrics(document).items()],
+            params=[Param(key, value) for key, value in run_fields.params(document).items()],
+            tags=[RunTag(key, value) for key, value in run_fields.tags(document).items()],
+        )
+        with tempfile.TemporaryDirectory() as scratch:
+            write_files(Path(scratch), files)
+            client.log_artifacts(run_id, scratch)
+        status = RunStatus.FINISHED
+    finally:
+        # `set_terminated` does the same, and prints links on standard output, where the JSON goes.
+        client._tracking_client.store.update_run_info(run_id, status, int(1000 * time.time()), None)
+
+
+def _experiment_id(client: "MlflowClient", name: str | None, parent: Any) -> str:
+    from mlflow.exceptions import MlflowException
+    from mlflow.tracking import fluent
+
+    chosen = fluent._active_experiment_id or os.environ.get("MLFLOW_EXPERIMENT_ID")
+    if not name and (parent or chosen):
+        return parent.info.experiment_id if parent else str(chosen)
+    name = name or os.environ.get("MLFLOW_EXPERIMENT_NAME") or DEFAULT_EXPERIMENT
+    name = experiment_path(name, client.tracking_uri)
+    if found := client.get_experiment_by_name(name):
+        return found.experiment_id
+    try:
+        return client.create_experiment(name)
+    except MlflowException:
+        if found := client.get_experiment_by_name(name):  # Another run made it first.
+            return found.experiment_id
+        raise
