@@ -1,0 +1,124 @@
+"""Headers and columns, as all formats share them."""
+
+import datetime
+import json
+import statistics
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from crr_spark.errors import InputError
+from crr_spark.settings import Settings
+
+Keep = Callable[[str], bool]
+HEADER_ROWS = 100
+EXACT_FLOATS = 2**53
+
+
+def named_columns(settings: Settings) -> set[str]:
+    """The columns that the user asked for, which mark the header, the separator and the sheet."""
+    s = settings
+    # In the other shapes, lists are not columns.
+    lists = [] if s.entity or s.key or s.pattern else [p for n in s.lists for p in (n, *n.split("+"))]
+    single = (s.count, s.id, s.entity, s.source, s.pattern, s.replicate, s.curve)
+    return {_fold(name) for name in (*lists, *s.covariates, *s.by, *s.key, *s.probabilities, *single) if name}
+
+
+def _fold(name: str) -> str:
+    return unicodedata.normalize("NFKC", _trim(name)).casefold()
+
+
+def _trim(name: str) -> str:
+    return name.replace("\ufeff", "").strip()
+
+
+def matches(row: Iterable[str], named: set[str]) -> int:
+    return len(named.intersection(map(_fold, row)))
+
+
+def find_header(rows: Sequence[Sequence[str]], named: set[str]) -> int | None:
+    """The first row with the most named columns, or else the first that is filled like the rest."""
+    filled = {i: count for i, row in enumerate(rows) if (count := sum(bool(cell.strip()) for cell in row))}
+    if not filled:
+        return None
+    usual = statistics.median(filled.values())
+    least = 2 if 2 * sum(len(rows[i]) > 1 for i in filled) > len(filled) else 1
+    return max(filled, key=lambda i: (matches(rows[i], named), filled[i] >= least and 2 * filled[i] > usual))
+
+
+def header_names(place: str, header: Iterable[str]) -> list[str]:
+    names: dict[str, int] = {}
+    faults = []
+    for number, cell in enumerate(header, 1):
+        name = _trim(cell) or f"column {number}"
+        if names.setdefault(name, number) != number:
+            faults.append(
+                f"{place} names the column {name!r} twice, as columns {names[name]} and {number}. Rename one."
+            )
+    if faults:
+        raise InputError(*faults)
+    return list(names)
+
+
+def as_text(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool | list | dict):
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, float) and value.is_integer() and abs(value) < EXACT_FLOATS:
+        return str(int(value))
+    return str(value).removesuffix(" 00:00:00") if isinstance(value, datetime.datetime) else str(value)
+
+
+def column_of(values: Sequence[Any]) -> pa.Array:
+    """Values of one type keep it. A mixture becomes text, so that none is lost or coerced."""
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds == {int, float} or (len(kinds) <= 1 and not kinds & {list, dict}):
+        try:
+            return pa.array(values)
+        except (pa.ArrowInvalid, OverflowError):  # An integer that does not fit.
+            pass
+    return pa.array([None if value is None else as_text(value) for value in values], pa.string())
+
+
+def without_empty_rows(table: pa.Table) -> pa.Table:
+    empty = pa.scalar(True)
+    for column in table.columns:
+        blank = column.is_null()
+        if pa.types.is_string(column.type):
+            blank = pc.or_kleene(blank, pc.or_(pc.equal(column, ""), pc.utf8_is_space(column)))
+        empty = pc.and_(empty, blank)
+        if not pc.any(empty).as_py():
+            return table
+    return table.filter(pc.invert(empty)) if table.num_columns else table
+
+
+def with_unread(table: pa.Table, header: Sequence[str], names: Sequence[str]) -> pa.Table:
+    """Every column of the header, under its trimmed name. Those that were not read are null."""
+    read = set(table.column_names)
+    return pa.table([table[cell] if cell in read else pa.nulls(len(table)) for cell in header], list(names))
+
+
+def check_same_columns(headers: dict[str, list[str]]) -> None:
+    (first, expected), *others = headers.items()
+    for name, header in others:
+        if odd := sorted(set(header) ^ set(expected)):
+            raise InputError(
+                f"{first} and {name} have different columns: only one has {', '.join(map(repr, odd[:10]))}. "
+                "Give all files in a folder the same header. For a file per list, name each, with --key."
+            )
+
+
+def stack(tables: Sequence[pa.Table]) -> pa.Table:
+    """The files of a folder as one table, matched by column name."""
+    if len(tables) == 1:
+        return tables[0]
+    try:
+        return pa.concat_tables(tables, promote_options="permissive")
+    except (pa.ArrowInvalid, pa.ArrowTypeError):
+        rows = [row for table in tables for row in table.to_pylist()]
+        names = dict.fromkeys(name for table in tables for name in table.column_names)
+        return pa.table({name: column_of([row.get(name) for row in rows]) for name in names})

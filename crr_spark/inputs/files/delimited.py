@@ -1,0 +1,86 @@
+"""CSV and its kin, read as text."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+from pyarrow import csv
+
+from crr_spark.errors import InputError
+from crr_spark.inputs.files.columns import Keep, with_unread, without_empty_rows
+from crr_spark.inputs.files.encoding import line_at, to_utf8
+from crr_spark.inputs.files.layout import Layout, checked_quotes, field_pattern, find_layout
+from crr_spark.inputs.files.sources import damaged
+from crr_spark.settings import Settings
+
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n|\Z)")
+ROW_CURE = (
+    "Mend the row, and quote any value that holds the separator. If the file was cut short, copy it again."
+)
+
+
+def read_delimited(name: str, data: bytes, settings: Settings, keep: Keep) -> pa.Table:
+    text, encoding = to_utf8(name, data, settings.encoding)
+    layout = find_layout(name, text, settings)
+    start = next(line.end() for n, line in enumerate(_LINE.finditer(text), 1) if n == layout.header_end)
+    text = text[start:].removesuffix(b"\x1a")  # DOS ends a file with ^Z.
+    body, escape = checked_quotes(name, text, layout.delimiter, layout.header_end)
+    kept = [column for column in layout.names if keep(column)]
+    parts = [without_empty_rows(part).select(kept) for part in _parts(name, body, layout, escape)]
+    table = pa.concat_tables(parts) if kept else pa.table({"": pa.nulls(sum(map(len, parts)))})
+    return with_unread(table, layout.names, layout.names).replace_schema_metadata(hints(layout, encoding))
+
+
+def hints(layout: Layout, encoding: str) -> dict[str, str]:
+    """What was found, where it is not the usual."""
+    found = {"delimiter": layout.delimiter, "encoding": encoding}
+    return {key: value for key, value in found.items() if value not in (",", "utf-8")}
+
+
+def _parts(name: str, body: bytes, layout: Layout, escape: str) -> Iterator[pa.Table]:
+    """A block at a time: all columns decide whether a row is empty, but only some are kept."""
+    uneven = []
+
+    def on_uneven(row: Any) -> str:
+        if not row.text.replace(layout.delimiter, "").replace('""', "").strip():
+            return "skip"
+        uneven.append(row)
+        return "error"
+
+    schema = pa.schema([(column, pa.string()) for column in layout.names])
+    yield schema.empty_table()
+    if not re.search(rb"[^\r\n]", body):
+        return
+    parsing = csv.ParseOptions(
+        delimiter=layout.delimiter,
+        escape_char=escape if escape == "\\" else False,
+        newlines_in_values=b'"' in body,
+        invalid_row_handler=on_uneven,
+    )
+    reading = csv.ReadOptions(column_names=layout.names, block_size=2**22, use_threads=False)
+    converting = csv.ConvertOptions(
+        column_types=schema, null_values=[""], strings_can_be_null=True, check_utf8=False
+    )
+    try:
+        for batch in csv.open_csv(pa.BufferReader(body), reading, parsing, converting):
+            yield pa.Table.from_batches([batch])
+    except pa.ArrowInvalid as error:
+        if not uneven:
+            raise damaged(name, "delimited text", error) from None
+        row = uneven[0]
+        line = layout.header_end + _line_of(row.text, body, layout.delimiter, escape)
+        raise InputError(
+            f"{name}, line {line}, has {row.actual_columns} field{'s' * (row.actual_columns > 1)} where the "
+            f"header has {row.expected_columns}: {row.text[:120]!r}. {ROW_CURE}"
+        ) from None
+
+
+def _line_of(row: str, body: bytes, delimiter: str, escape: str) -> int:
+    """Arrow counts rows, which blank lines and quoted line ends put out of step with an editor's lines."""
+    field = field_pattern(delimiter, escape)
+    other = rf"(?!{re.escape(row)}(?:[\r\n]|\Z))(?:{field}\x{ord(delimiter):02x})*+{field}[\r\n]"
+    if b'"' not in body:
+        other = rf"(?!{re.escape(row)}(?:[\r\n]|\Z))[^\r\n]*[\r\n]"
+    before = re.match(f"(?:{other})*+".encode(), body)
+    return line_at(body, before.end() if before else 0)
