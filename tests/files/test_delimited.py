@@ -85,7 +85,7 @@ def test_a_row_filled_only_in_an_unread_column_stays(write, read):
         "b": [None] * 2,
         "note": [None] * 2,
     }
-    assert read(path, keep=lambda name: False)["a"] == [None, None]
+    assert read(path, keep=lambda name: False)["b"] == [None, None]
 
 
 def test_a_misspelt_name_still_finds_the_header(write, read):

@@ -136,6 +136,12 @@ def test_delta_gives_its_latest_version(tmp_path, read, fault):
     assert "not a Delta table" in fault(tmp_path)
 
 
+def test_delta_partitions_with_spaces_and_accents(tmp_path, read):
+    table = {"a": [1], "site": ["San Martín/50%"]}
+    write_deltalake(tmp_path / "my table", pa.table(table), partition_by=["site"])
+    assert read(tmp_path / "my table") == table
+
+
 @pytest.mark.parametrize("suffix", ["parquet", "xlsx", "dta", "csv.gz"])
 def test_a_file_cut_anywhere_is_refused(suffix, tmp_path, write, read):
     frame, path = pd.DataFrame(TABLE), tmp_path / f"whole.{suffix}"

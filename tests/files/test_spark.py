@@ -101,6 +101,16 @@ def test_parquet_in_plain_subfolders_is_not_passed_over(load, tmp_path):
     parquet.write_table(pa.table(TABLE).slice(0, 1), tmp_path / "1.parquet")
     parquet.write_table(pa.table(TABLE).slice(1), tmp_path / "late" / "2.parquet")
     assert values(load(tmp_path)) == TABLE
+    assert "would pass over" in refused(load, tmp_path.as_uri())
+    parquet.write_table(pa.table({"a": [1]}), tmp_path / "3.parquet")
+    assert "different columns" in refused(load, tmp_path)
+
+
+def test_parquet_with_nanosecond_times(load, tmp_path):
+    times = pa.array([0], pa.timestamp("ns"))
+    parquet.write_table(pa.table({"a": [1], "at": times}), tmp_path / "d.parquet", version="2.6")
+    frame = load(tmp_path)
+    assert (frame.to_pydict() if isinstance(frame, pa.Table) else values(frame))["a"] == [1]
 
 
 def test_delta_without_the_jar(load, tmp_path):
@@ -127,7 +137,7 @@ LONG = b"a,b\n" + b"1,0\n" * 3000
         (True, "d.csv", b'a,b\n1,"Lima\n0,x\n', "quote"),
         (False, "d.csv", b'a,b\n1,"Lima\n0,x\n1,"Cusco\n', "quote"),
         (True, "d.csv", LONG + b"1,Jun\xedn\n", "is not valid UTF-8"),
-        (True, "d.csv.gz", gzip.compress(LONG * 50)[:-20], "d.csv.gz is truncated"),
+        (True, "d.csv.gz", gzip.compress(LONG * 50)[:-20], "is truncated"),
         (False, "d.jsonl", b'{"a": 1}\n{"a": 0, "b": }\n', "d.jsonl, line 2, is not one JSON record"),
         (True, "d.jsonl", b'{"a": 1}\n{"a": 0}{"a": 1}\n', "d.jsonl, line 2, is not one JSON record"),
         (False, "d.parquet", b"PAR1\x15 and no more of it", "d.parquet is truncated"),

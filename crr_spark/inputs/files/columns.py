@@ -63,6 +63,13 @@ def header_names(place: str, header: Iterable[str]) -> list[str]:
     return list(names)
 
 
+def arrow_stream(data: bytes) -> pa.BufferReader:
+    """A copy that Arrow owns. One of its threads letting go of Python's bytes at exit aborts the process."""
+    copy = pa.BufferOutputStream()
+    copy.write(data)
+    return pa.BufferReader(copy.getvalue())
+
+
 def as_text(value: Any) -> str:
     if value is None:
         return ""

@@ -1,14 +1,14 @@
 """CSV and its kin, read as text."""
 
 import re
-from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
 from pyarrow import csv
 
 from crr_spark.errors import InputError
-from crr_spark.inputs.files.columns import Keep, with_unread, without_empty_rows
+from crr_spark.inputs.files.columns import Keep, arrow_stream, with_unread, without_empty_rows
 from crr_spark.inputs.files.encoding import line_at, to_utf8
 from crr_spark.inputs.files.layout import Layout, checked_quotes, field_pattern, find_layout
 from crr_spark.inputs.files.sources import damaged
@@ -26,9 +26,8 @@ def read_delimited(name: str, data: bytes, settings: Settings, keep: Keep) -> pa
     start = next(line.end() for n, line in enumerate(_LINE.finditer(text), 1) if n == layout.header_end)
     text = text[start:].removesuffix(b"\x1a")  # DOS ends a file with ^Z.
     body, escape = checked_quotes(name, text, layout.delimiter, layout.header_end)
-    kept = [column for column in layout.names if keep(column)]
-    parts = [without_empty_rows(part).select(kept) for part in _parts(name, body, layout, escape)]
-    table = pa.concat_tables(parts) if kept else pa.table({"": pa.nulls(sum(map(len, parts)))})
+    kept = [column for column in layout.names if keep(column)] or layout.names[:1]
+    table = _read_rows(name, body, layout, escape, kept)
     return with_unread(table, layout.names, layout.names).replace_schema_metadata(hints(layout, encoding))
 
 
@@ -38,8 +37,32 @@ def hints(layout: Layout, encoding: str) -> dict[str, str]:
     return {key: value for key, value in found.items() if value not in (",", "utf-8")}
 
 
-def _parts(name: str, body: bytes, layout: Layout, escape: str) -> Iterator[pa.Table]:
-    """A block at a time: all columns decide whether a row is empty, but only some are kept."""
+def _parse(body: bytes, layout: Layout, escape: str, columns: list[str], on_uneven: Any = None) -> pa.Table:
+    return csv.read_csv(
+        arrow_stream(body or b"\n"),
+        csv.ReadOptions(column_names=layout.names, block_size=2**22, use_threads=on_uneven is None),
+        csv.ParseOptions(
+            delimiter=layout.delimiter,
+            escape_char=escape if escape == "\\" else False,
+            newlines_in_values=b'"' in body,
+            invalid_row_handler=on_uneven,
+        ),
+        csv.ConvertOptions(
+            column_types=dict.fromkeys(layout.names, pa.string()),
+            include_columns=columns,
+            null_values=[""],
+            strings_can_be_null=True,
+            check_utf8=False,
+        ),
+    )
+
+
+def _read_rows(name: str, body: bytes, layout: Layout, escape: str, kept: list[str]) -> pa.Table:
+    """The kept columns suffice, unless a row is uneven or might be empty. Then all are read, in order."""
+    with suppress(pa.ArrowInvalid):
+        table = _parse(body, layout, escape, kept)
+        if len(without_empty_rows(table)) == len(table):
+            return table
     uneven = []
 
     def on_uneven(row: Any) -> str:
@@ -48,23 +71,8 @@ def _parts(name: str, body: bytes, layout: Layout, escape: str) -> Iterator[pa.T
         uneven.append(row)
         return "error"
 
-    schema = pa.schema([(column, pa.string()) for column in layout.names])
-    yield schema.empty_table()
-    if not re.search(rb"[^\r\n]", body):
-        return
-    parsing = csv.ParseOptions(
-        delimiter=layout.delimiter,
-        escape_char=escape if escape == "\\" else False,
-        newlines_in_values=b'"' in body,
-        invalid_row_handler=on_uneven,
-    )
-    reading = csv.ReadOptions(column_names=layout.names, block_size=2**22, use_threads=False)
-    converting = csv.ConvertOptions(
-        column_types=schema, null_values=[""], strings_can_be_null=True, check_utf8=False
-    )
     try:
-        for batch in csv.open_csv(pa.BufferReader(body), reading, parsing, converting):
-            yield pa.Table.from_batches([batch])
+        return without_empty_rows(_parse(body, layout, escape, layout.names, on_uneven)).select(kept)
     except pa.ArrowInvalid as error:
         if not uneven:
             raise damaged(name, "delimited text", error) from None

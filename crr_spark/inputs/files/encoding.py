@@ -28,7 +28,7 @@ def to_utf8(name: str, data: bytes, chosen: str | None) -> tuple[bytes, str]:
     try:
         if encoding != "utf-8":
             data = data.decode(encoding).encode()
-        elif not data.isascii():
+        elif (chosen or data.startswith(codecs.BOM_UTF8)) and not data.isascii():  # Else detect has checked.
             data.decode()
     except UnicodeError as error:
         raise _undecodable(name, data, encoding, getattr(error, "start", 0)) from None

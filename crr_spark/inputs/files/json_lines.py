@@ -10,7 +10,13 @@ import pyarrow.compute as pc
 from pyarrow import json as arrow_json
 
 from crr_spark.errors import InputError
-from crr_spark.inputs.files.columns import EXACT_FLOATS, column_of, header_names, without_empty_rows
+from crr_spark.inputs.files.columns import (
+    EXACT_FLOATS,
+    arrow_stream,
+    column_of,
+    header_names,
+    without_empty_rows,
+)
 from crr_spark.inputs.files.encoding import to_utf8
 from crr_spark.inputs.files.layout import contains
 from crr_spark.inputs.files.sources import empty
@@ -37,15 +43,13 @@ def _read_uniform(text: bytes) -> pa.Table | None:
     if contains(text, r"(\A|[\r\n])\s*[^{\s]"):
         return None
     try:
-        table = arrow_json.read_json(pa.BufferReader(text))
+        table = arrow_json.read_json(arrow_stream(text))
         # JSON has no dates, so text stays text here as it does on Spark.
         if dates := [
             (field.name, pa.string()) for field in table.schema if pa.types.is_timestamp(field.type)
         ]:
             options = arrow_json.ParseOptions(explicit_schema=pa.schema(dates))
-            table = arrow_json.read_json(pa.BufferReader(text), parse_options=options).select(
-                table.column_names
-            )
+            table = arrow_json.read_json(arrow_stream(text), parse_options=options).select(table.column_names)
     except (pa.ArrowException, UnicodeError):
         return None
     floats = (column for column in table.columns if pa.types.is_floating(column.type))

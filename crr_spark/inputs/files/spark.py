@@ -15,7 +15,7 @@ from crr_spark.inputs.files.local import read_files, read_local
 from crr_spark.inputs.files.spark_errors import explain_spark_error
 from crr_spark.inputs.files.spark_text import read_text
 from crr_spark.inputs.files.survey import first_lines, survey_disk, survey_remote
-from crr_spark.inputs.files.typed import read_delta
+from crr_spark.inputs.files.typed import parquet_schemas, read_delta
 from crr_spark.settings import Settings
 
 if TYPE_CHECKING:
@@ -86,15 +86,9 @@ def _read_disk(spark: "SparkSession", path: Path, settings: Settings) -> "DataFr
     kind = sources.shared_format({str(f): sources.format_of(str(f), sources.head(f)) for f in files})
     inner = [file.relative_to(path) for file in files]
     if kind == "parquet":
+        parquet_schemas(files)
         nested = any("=" not in folder for file in inner for folder in file.parts[:-1])
-        try:
-            frame = spark.read.option("recursiveFileLookup", nested).parquet(_literal(uri))
-            return _trimmed(str(path), frame)
-        except Exception as error:
-            # Such as the nanosecond times that pandas writes. Arrow reads them, or names the fault.
-            if re.search("Illegal Parquet type|PARQUET_TYPE_|COLUMN_ALREADY_EXISTS", str(error)):
-                return None
-            raise
+        return _read_parquet(spark, uri, nested)
     if kind not in ("delimited", "json") or sum(map(sources.unpacked_size, files)) <= DRIVER_BYTES:
         return None
     if (survey := survey_disk(files, kind, settings)) is None:
@@ -102,6 +96,16 @@ def _read_disk(spark: "SparkSession", path: Path, settings: Settings) -> "DataFr
     paths = [_literal(f"{uri}/{file.as_posix()}" if file.parts else uri) for file in inner]
     folders = list(sources.partitions(str(path), str(files[0])))
     return read_text(spark, paths, uri if folders else None, folders, survey)
+
+
+def _read_parquet(spark: "SparkSession", uri: str, nested: bool) -> "DataFrame | None":
+    try:
+        return _trimmed(uri, spark.read.option("recursiveFileLookup", nested).parquet(_literal(uri)))
+    except Exception as error:
+        # Such as the nanosecond times that pandas writes, which Arrow reads.
+        if re.search("Illegal Parquet type|PARQUET_TYPE_|COLUMN_ALREADY_EXISTS", str(error)):
+            return None
+        raise
 
 
 def _read_delta(spark: "SparkSession", uri: str) -> "DataFrame | None":
@@ -139,6 +143,9 @@ def _read_remote(
         return _trimmed(source, spark.read.parquet(uri))
     listing = spark.read.format("binaryFile").load(uri)
     files = sorted(map(unquote, listing.inputFiles()))
+    below = spark.read.format("binaryFile").option("recursiveFileLookup", True).load(uri).inputFiles()
+    if unseen := sorted(set(map(unquote, below)) - set(files)):
+        raise InputError(f"Spark would pass over {unseen[0]}. Move it up, or name its folder like year=2024.")
     if not files:
         raise sources.empty(source)
     named = {file: kind for file in files if (kind := sources.format_by_name(file))}

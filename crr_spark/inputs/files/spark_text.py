@@ -2,8 +2,10 @@
 
 from typing import TYPE_CHECKING
 
+from crr_spark.errors import InputError
 from crr_spark.inputs.files.columns import header_names
 from crr_spark.inputs.files.delimited import hints
+from crr_spark.inputs.files.json_lines import JSON_CURE
 from crr_spark.inputs.files.layout import Layout
 from crr_spark.inputs.files.spark_errors import refusal
 from crr_spark.inputs.files.survey import Survey
@@ -40,6 +42,11 @@ def _joined(columns: list["Column"], separator: str = "") -> "Column":
     from pyspark.sql import functions as F
 
     return F.concat_ws(separator, *(column.cast("string") for column in columns))
+
+
+def _filled(values: list["Column"]) -> "Column":
+    """The first value nearly always settles it, which saves joining the row."""
+    return ~values[0].cast("string").rlike(_BLANK) | ~_joined(values).rlike(_BLANK)
 
 
 def _read_delimited(
@@ -79,7 +86,7 @@ def _read_delimited(
         verdict = verdict.when(values[-1].rlike(rows_below), refusal("quote", row))
     if survey.check_encoding and charset == "UTF-8":
         verdict = verdict.when(row.contains("\ufffd"), refusal("encoding", row))
-    frame = frame.where(verdict.otherwise(unparsed.isNull() & ~_joined(values).rlike(_BLANK)))
+    frame = frame.where(verdict.otherwise(unparsed.isNull() & _filled(values)))
     if survey.encoding == "cp1252":
         latin, windows = _WINDOWS.decode("latin-1"), _WINDOWS.decode("cp1252", "replace")
         values = [F.translate(value, latin, windows) for value in values]
@@ -96,7 +103,8 @@ def _read_json(
 
     found = spark.read.options(**options).json(paths).schema
     schema = StructType([field for field in found if field.name not in (_UNPARSED, *folders)])
-    names = header_names(paths[0], schema.names)
+    if not (names := header_names(paths[0], schema.names)):
+        raise InputError(f"{paths[0]} holds no JSON records. {JSON_CURE}")
     lines = spark.read.options(**options).schema(_strings(["value", *folders])).text(paths)
     line = F.col("value")
     # Spark would keep only the first of two records on a line, as joining files can leave them.
@@ -111,6 +119,6 @@ def _read_json(
     )
     values = [F.col("_record")[name] for name in schema.names]
     verdict = F.when(F.col("_record")[_UNPARSED].isNotNull(), refusal("json", line))
-    frame = frame.where(verdict.otherwise(~_joined(values).rlike(_BLANK)))
+    frame = frame.where(verdict.otherwise(_filled(values)))
     named = (value.alias(name) for value, name in zip(values, names, strict=True))
     return frame.select(*named, *map(_quoted, folders))

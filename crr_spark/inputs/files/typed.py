@@ -10,8 +10,15 @@ from typing import Any
 import pyarrow as pa
 
 from crr_spark.errors import InputError
-from crr_spark.inputs.files.columns import Keep, check_same_columns, column_of, header_names, with_unread
-from crr_spark.inputs.files.sources import damaged
+from crr_spark.inputs.files.columns import (
+    Keep,
+    arrow_stream,
+    check_same_columns,
+    column_of,
+    header_names,
+    with_unread,
+)
+from crr_spark.inputs.files.sources import damaged, local_path, needs_spark
 
 
 @contextmanager
@@ -24,8 +31,9 @@ def _reading(name: str, kind: str) -> Iterator[None]:
         raise damaged(name, kind, error) from None
 
 
-def read_parquet(source: Path, files: list[Path], keep: Keep) -> pa.Table:
-    from pyarrow import dataset, parquet
+def parquet_schemas(files: list[Path]) -> dict[str, pa.Schema]:
+    """Readers take a folder's columns from one file, and fill those that another lacks with nulls."""
+    from pyarrow import parquet
 
     schemas = {}
     for file in map(str, files):
@@ -33,6 +41,13 @@ def read_parquet(source: Path, files: list[Path], keep: Keep) -> pa.Table:
             schemas[file] = parquet.read_schema(file)
         header_names(file, schemas[file].names)
     check_same_columns({file: schema.names for file, schema in schemas.items()})
+    return schemas
+
+
+def read_parquet(source: Path, files: list[Path], keep: Keep) -> pa.Table:
+    from pyarrow import dataset
+
+    schemas = parquet_schemas(files)
     try:
         shared = pa.unify_schemas(list(schemas.values()), promote_options="permissive")
     except pa.ArrowException as error:
@@ -48,17 +63,23 @@ def read_parquet_bytes(name: str, data: bytes) -> pa.Table:
     from pyarrow import parquet
 
     with _reading(name, "Parquet"):
-        table = parquet.ParquetFile(pa.BufferReader(data)).read()
+        table = parquet.ParquetFile(arrow_stream(data)).read()
     return table.rename_columns(header_names(name, table.column_names))
 
 
 def read_delta(source: str, keep: Keep) -> pa.Table:
     from deltalake import DeltaTable
     from deltalake.exceptions import DeltaProtocolError
+    from pyarrow import fs
 
+    # deltalake's own file system calls Python from Arrow's threads, which can abort the process at exit.
+    disk = None
+    if not needs_spark(source):
+        source = str(local_path(source).resolve())
+        disk = fs.SubTreeFileSystem(source, fs.LocalFileSystem())
     with _reading(source, "a Delta table"):
         try:
-            return _scan(source, DeltaTable(source).to_pyarrow_dataset(), keep)
+            return _scan(source, DeltaTable(source).to_pyarrow_dataset(filesystem=disk), keep)
         except DeltaProtocolError as error:
             raise InputError(
                 f"The deltalake package cannot read {source} ({error}). "
