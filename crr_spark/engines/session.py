@@ -4,15 +4,16 @@ import importlib.util
 import os
 import shutil
 import sys
-from pathlib import Path
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from crr_spark.errors import InputError
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
-
-_LOG_CONFIG = Path(__file__).with_name("log4j2.properties")
 
 
 def is_spark_frame(data: Any) -> bool:
@@ -42,6 +43,7 @@ def spark_session() -> "SparkSession":
         raise InputError(fault)
     from pyspark.sql import SparkSession
 
+    warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
     if active := SparkSession.getActiveSession():
         return active
     if fault := why_no_spark():
@@ -51,25 +53,44 @@ def spark_session() -> "SparkSession":
         return builder.getOrCreate()
     for key, value in _configuration().items():
         builder = builder.config(key, value)
+    with tempfile.TemporaryFile() as output:
+        try:
+            with _standard_error_to(output.fileno()):
+                return builder.getOrCreate()
+        except RuntimeError as error:
+            output.seek(0)
+            said = " ".join(output.read(500).decode(errors="replace").split()) or error
+            raise InputError(
+                f"Spark did not start: {said}. Install Java 17, or use --engine local."
+            ) from None
+
+
+@contextmanager
+def _standard_error_to(descriptor: int) -> Iterator[None]:
+    """A JVM started meanwhile keeps this stream for its log. Its failures still arrive as exceptions."""
+    saved = os.dup(2)
+    os.dup2(descriptor, 2)
     try:
-        return builder.getOrCreate()
-    except RuntimeError as error:
-        raise InputError(f"Spark did not start ({error}). Install Java 17, or use --engine local.") from None
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
 
 
 def _configuration() -> dict[str, str]:
     shared = {
+        "spark.log.level": "ERROR",
         "spark.ui.showConsoleProgress": "false",
         "spark.sql.execution.arrow.maxRecordsPerBatch": "65536",
     }
     if under_spark_submit():
-        return shared | {"spark.log.level": "ERROR"}
+        return shared
     # The workers are on this machine, and must run the interpreter that has this package.
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     return shared | {
         "spark.app.name": "crr-spark",
         "spark.ui.enabled": "false",
         "spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY", "4g"),
-        "spark.driver.extraJavaOptions": f"-XX:+UseParallelGC -Dlog4j2.configurationFile={_LOG_CONFIG.as_uri()}",
+        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC",
         "spark.sql.shuffle.partitions": str(4 * (os.cpu_count() or 1)),
     }

@@ -1,0 +1,3 @@
+from crr_spark.cli import main
+
+main()

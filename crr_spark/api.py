@@ -1,0 +1,116 @@
+"""The Python call, which the command line also goes through."""
+
+import os
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from crr_spark import pipeline
+from crr_spark.crossfit.records import ADDED
+from crr_spark.engines.session import is_spark_frame
+from crr_spark.engines.table import Table
+from crr_spark.errors import InputError
+from crr_spark.inputs import files
+from crr_spark.inputs.sources import Source, choose_spark, input_name, open_inputs
+from crr_spark.outputs.files import writable_folder
+from crr_spark.outputs.publish import check_destinations, publish
+from crr_spark.outputs.tracking import autolog_off
+from crr_spark.progress import Timings
+from crr_spark.result import Result
+from crr_spark.settings import Settings, resolve
+
+
+def estimate(frame: Any = None, **options: Any) -> Result:
+    """Estimate how many people there are, counting those that no list caught.
+
+    `frame` is a pandas, Arrow or Spark table, or a path. With `key`, it is a list of paths, or a dict from
+    each list's name to its table. The options are those of `crr estimate`, with underscores for hyphens:
+
+        estimate(frame, lists=["clinic", "lab"], covariates=["age", "sex"], by=["region"])
+
+    `learner` may also be a scikit-learn classifier, and `records=True` returns each record's values in
+    `Result.records`. Nothing is printed, and nothing is written or logged unless an option asks for it.
+    Bad input raises `InputError`.
+    """
+    given = list(frame) if isinstance(frame, list | tuple) else [frame]
+    if given and all(isinstance(item, str | os.PathLike) for item in given):
+        return run(resolve(options | {"input": given}))
+    settings = resolve(options)
+    return run(settings) if frame is None else run(settings.model_copy(update={"input": ()}), frame)
+
+
+def run(settings: Settings, frame: Any = None) -> Result:
+    start, timings = time.perf_counter(), Timings()
+    inputs = _inputs(settings, frame)
+    check_destinations(settings)
+    _check_records(settings)
+    with timings.stage("read", "Opening the input"):
+        spark = choose_spark(list(inputs.values()), settings)
+        if not spark and "://" in str(settings.records):
+            raise InputError(
+                "Only Spark writes --records to a URI. Give a local path, or use --engine spark."
+            )
+        source = open_inputs(inputs, settings, spark)
+    try:
+        with autolog_off():
+            document, rows = pipeline.run(source, list(inputs), settings, timings)
+        records = _deliver(rows, source, frame, settings) if rows else None
+    except Exception as error:
+        # Spark reads lazily, so a broken file shows only once a stage reaches it.
+        if spark and not isinstance(error, InputError) and (explained := files.explain_spark_error(error)):
+            raise explained from None
+        raise
+    finally:
+        source.table.release()
+    document["run"]["timings"] = {**timings, "total": time.perf_counter() - start}
+    publish(document, settings, spark)
+    return Result(document, records)
+
+
+def _inputs(settings: Settings, frame: Any) -> dict[str, Any]:
+    """Each input under its name, which is its list's name under --key."""
+    if frame is None and not settings.input:
+        raise InputError(
+            "There is no input. Name a file, a folder or table:NAME, or set 'input' in the config."
+        )
+    if frame is None:
+        inputs = {input_name(path) if settings.key else path: path for path in settings.input}
+        if len(inputs) < len(settings.input):
+            raise InputError(f"Two of the inputs {', '.join(settings.input)} have the same name. Rename one.")
+        return inputs
+    if isinstance(frame, list | tuple):
+        frame = {str(place + 1): table for place, table in enumerate(frame)}
+    elif not (isinstance(frame, Mapping) and settings.key):
+        frame = {"frame": frame}
+    return {str(name): os.fspath(t) if isinstance(t, os.PathLike) else t for name, t in frame.items()}
+
+
+def _check_records(settings: Settings) -> None:
+    """Writing records replaces what is at the path, so that must be nothing else of the user's."""
+    if not isinstance(settings.records, str) or "://" in settings.records:
+        return
+    path = Path(settings.records).resolve()
+    writable_folder(str(path.parent), "--records")
+    inputs = [Path(name).resolve() for name in settings.input]
+    foreign = path.is_dir() and any(not item.name.startswith(("part-", "_", ".")) for item in path.iterdir())
+    if foreign or any(name.is_relative_to(path) for name in inputs):
+        raise InputError(
+            f"--records would replace {path}, which holds the input or other files. Give a new path."
+        )
+
+
+def _deliver(rows: Table, source: Source, frame: Any, settings: Settings) -> Any:
+    """Write the records if a path was given, and return them as the kind of table that came in."""
+    # The names of the added columns are fixed, so an input column with one of them gives way.
+    names = {c: f"{name}_input" if name.casefold() in ADDED else name for c, name in source.names.items()}
+    names |= {name: name for name in ADDED}
+    if isinstance(settings.records, str):
+        rows.write_parquet(names, settings.records)
+    if is_spark_frame(frame) or (frame is None and rows.engine == "spark"):
+        records = rows.export(names)
+        return records if is_spark_frame(records) else frame.sparkSession.createDataFrame(records.to_pandas())
+    records = rows.collect().select(list(names)).rename_columns(list(names.values()))
+    return records.to_pandas() if frame is None or isinstance(frame, pd.DataFrame) else records

@@ -1,0 +1,96 @@
+"""The capture table: the one shape that every input is brought into."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from crr_spark.engines.table import Table
+
+Label = str | int | float | bool | None
+SUPPLIED = ("p0", "p1", "p2")  # The columns of supplied probabilities.
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A covariate or a grouping: float64 with NaN for missing, or int64 codes into `labels`."""
+
+    name: str
+    column: str
+    kind: Literal["number", "date", "category"]
+    labels: tuple[Label, ...] = ()
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The combinations of the `by` columns that occur. With no such column there is one group."""
+
+    variables: tuple[Variable, ...]
+    codes: np.ndarray  # [group, variable], in order.
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def index(self, columns: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Each row's group."""
+        found, known = np.zeros(len(columns["count"]), np.int64), np.zeros(len(self), np.int64)
+        for place, variable in enumerate(self.variables):
+            size = len(variable.labels)
+            known, prefixes = pd.factorize(known * size + self.codes[:, place])
+            found = pd.Index(prefixes).get_indexer(found * size + columns[variable.column])
+        return found
+
+    def labels(self) -> list[dict[str, Label]]:
+        return [{v.name: v.labels[c] for v, c in zip(self.variables, row, strict=True)} for row in self.codes]
+
+
+@dataclass(frozen=True)
+class CaptureTable:
+    """People on at least one list.
+
+    `people` has the columns `pattern` (bit j for list j), `count`, `key` (a seeded hash that decides the
+    folds), `copy` (the imputed copy), one for each variable, and any supplied probabilities.
+    """
+
+    people: Table
+    lists: tuple[str, ...]
+    covariates: tuple[Variable, ...]
+    groups: Groups
+    profile: pd.DataFrame  # The `count` of people by `copy`, `group` and `pattern`.
+    copies: int = 1
+
+    @property
+    def observed(self) -> int:
+        return int(self.profile["count"].sum())
+
+    def copy(self, copy: int) -> "CaptureTable":
+        if self.copies == 1:
+            return self
+        people, profile = self.people.between("copy", copy, copy), self.profile[self.profile["copy"] == copy]
+        return replace(self, people=people, profile=profile, copies=1)
+
+    def group(self, group: int) -> "CaptureTable":
+        """One group as a population of its own."""
+        people = self.people
+        for variable, code in zip(self.groups.variables, self.groups.codes[group].tolist(), strict=True):
+            people = people.between(variable.column, code, code)
+        groups = replace(self.groups, codes=self.groups.codes[group : group + 1])
+        profile = self.profile[self.profile["group"] == group].assign(group=0)
+        return replace(self, people=people, groups=groups, profile=profile)
+
+    def cells(self, lists: Sequence[int]) -> np.ndarray:
+        """People by group and by their pattern on these lists."""
+        counts = np.zeros((len(self.groups), 1 << len(lists)))
+        group, pattern, count = (self.profile[name].to_numpy() for name in ("group", "pattern", "count"))
+        np.add.at(counts, (group, cell_of(pattern, lists)), count)
+        return counts
+
+
+def cell_of(pattern: np.ndarray, lists: Sequence[int]) -> np.ndarray:
+    """A pattern on these lists alone: bit i is for lists[i]."""
+    cell = np.zeros_like(pattern)
+    for place, chosen in enumerate(lists):
+        cell |= (pattern >> chosen & 1) << place
+    return cell

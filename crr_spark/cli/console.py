@@ -1,0 +1,58 @@
+"""What the commands say on standard error while they work."""
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import click
+
+from crr_spark.progress import log
+
+_QUIET = 3  # Seconds. A shorter run shows no progress.
+_REMINDER = 30
+
+
+class _Progress(logging.Handler):
+    """Prints the current stage, and again now and then while it lasts."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self.stage, self.finished = "", threading.Event()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.stage = record.getMessage()
+
+    def watch(self) -> None:
+        start, shown, shown_at = time.monotonic(), "", 0.0
+        self.finished.wait(_QUIET)
+        while not self.finished.wait(0.5):
+            stage, elapsed = self.stage, time.monotonic() - start
+            if stage and (stage != shown or elapsed > shown_at + _REMINDER):
+                click.echo(f"[{elapsed:4.0f} s] {stage}", err=True)
+                shown, shown_at = stage, elapsed
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    progress, before = _Progress(), (log.level, log.propagate)
+    watcher = threading.Thread(target=progress.watch, daemon=True)
+    log.addHandler(progress)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    watcher.start()
+    try:
+        yield
+    finally:
+        progress.finished.set()
+        watcher.join()
+        log.removeHandler(progress)
+        log.setLevel(before[0])
+        log.propagate = before[1]
+
+
+def one_screen() -> bool:
+    """Whether standard output and standard error go to the same place."""
+    return os.path.sameopenfile(1, 2)

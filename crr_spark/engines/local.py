@@ -1,0 +1,158 @@
+"""The engine for one process: Arrow tables in memory."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from threadpoolctl import threadpool_limits
+
+from crr_spark.engines import table as t
+from crr_spark.engines.hashing import xxhash64
+from crr_spark.replacing import replacing
+
+_BATCH = 1 << 17
+_PARTITION = 4 * _BATCH
+_WORTH_THREADS = 8 << 20  # Bytes. On less, threads only contend for the interpreter.
+_TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+
+
+class LocalTable:
+    engine = "local"
+
+    def __init__(self, data: pa.Table) -> None:
+        self.data = data
+
+    @property
+    def schema(self) -> pa.Schema:
+        return self.data.schema
+
+    def select(self, columns: Mapping[str, t.Expression]) -> "LocalTable":
+        return LocalTable(pa.table({name: self._evaluate(value) for name, value in columns.items()}))
+
+    def between(self, column: str, low: int, high: int | None = None) -> "LocalTable":
+        values = self.data[column].to_numpy()
+        return self._filter((values >= low) & (values <= (np.inf if high is None else high)))
+
+    def sample(self, key: str, share: str, count: str) -> "LocalTable":
+        keys, shares, counts = (self.data[name].to_numpy() for name in (key, share, count))
+        return self._filter(keys % t.DRAWS < shares.astype(float) * counts)
+
+    def collapse(self, keys: Sequence[str], totals: Sequence[str]) -> "LocalTable":
+        grouped = self.data.group_by(list(keys)).aggregate([(name, "sum") for name in totals])
+        return LocalTable(pa.table({k: grouped[k] for k in keys} | {n: grouped[f"{n}_sum"] for n in totals}))
+
+    def join(self, other: "LocalTable", keys: Sequence[str]) -> "LocalTable":
+        # Arrow's join reorders rows and refuses nested columns, so it joins row numbers only.
+        left, right = (
+            side.data.select(keys).append_column(name, pa.array(np.arange(len(side.data))))
+            for side, name in ((self, "left"), (other, "right"))
+        )
+        pairs = left.join(right, list(keys)).sort_by([("left", "ascending"), ("right", "ascending")])
+        joined, added = (
+            self.data.take(pairs["left"]),
+            other.data.drop_columns(list(keys)).take(pairs["right"]),
+        )
+        return LocalTable(pa.table(joined.columns + added.columns, joined.column_names + added.column_names))
+
+    def union(self, other: "LocalTable") -> "LocalTable":
+        return LocalTable(pa.concat_tables([self.data, other.data]))
+
+    def map(self, kernel: t.PartitionKernel, schema: pa.Schema) -> "LocalTable":
+        def run(start: int) -> list[pa.RecordBatch]:
+            return list(kernel(iter(self.data.slice(start, _PARTITION).combine_chunks().to_batches(_BATCH))))
+
+        parts = self._each(run, range(0, len(self.data), _PARTITION))
+        return LocalTable(pa.Table.from_batches([batch for part in parts for batch in part], schema))
+
+    def map_groups(self, key: str, groups: int, kernel: t.GroupKernel, schema: pa.Schema) -> "LocalTable":
+        group = self.data[key].to_numpy() % groups
+        order = np.argsort(group, kind="stable")
+
+        def run(rows: np.ndarray) -> pa.Table:
+            return pa.Table.from_pandas(kernel(self.data.take(rows).to_pandas()), schema, False, nthreads=1)
+
+        parts = [rows for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if len(rows)]
+        return LocalTable(pa.concat_tables([schema.empty_table(), *self._each(run, parts)]))
+
+    def cache(self) -> "LocalTable":
+        return self
+
+    def release(self) -> None:
+        """Memory is freed with the last reference."""
+
+    def collect(self, limit: int | None = None) -> pa.Table:
+        return self.data.slice(0, limit)
+
+    def repeated(self, column: str, within: Sequence[str]) -> list[int | None]:
+        if self.data[column].null_count:
+            return [None]
+        keys = self.data.select([column, *within]).to_pandas()
+        twice = keys.duplicated() if within else pd.Index(keys[column]).duplicated()
+        return keys[column][twice].unique()[:100].tolist()
+
+    def find(self, flags: Sequence[str]) -> tuple[int, int]:
+        found = np.all([self.data[flag].to_numpy() != 0 for flag in flags], axis=0)
+        return int(found.argmax()) + 1, int(found.sum())
+
+    def export(self, names: Mapping[str, str]) -> pa.Table:
+        return self.data.select(list(names)).rename_columns(list(names.values())).replace_schema_metadata()
+
+    def write_parquet(self, names: Mapping[str, str], path: str) -> None:
+        import pyarrow.parquet as pq
+
+        with replacing(path) as draft:
+            pq.write_table(self.export(names), draft)
+
+    def _filter(self, mask: np.ndarray) -> "LocalTable":
+        return self if mask.all() else LocalTable(self.data.filter(mask))
+
+    def _each(self, job: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        # One BLAS thread, as on an executor: sums then add in the same order on both engines.
+        with threadpool_limits(1):
+            if self.data.nbytes < _WORTH_THREADS or len(items) == 1:
+                return [job(item) for item in items]
+            with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+                return list(pool.map(job, items))
+
+    def _evaluate(self, expression: t.Expression) -> Any:
+        match expression:
+            case str():
+                return self.data[expression]
+            case t.Constant(value):
+                return pa.repeat(
+                    pa.scalar(value, pa.int64() if isinstance(value, int) else pa.string()), len(self.data)
+                )
+            case t.Integer(column):
+                return self.data[column].cast(pa.int64(), safe=False)
+            case t.Number(column):
+                return _number(self.data[column])
+            case t.Text(column):
+                return self.data[column].cast(pa.string())
+            case t.Lookup(column, values, results):
+                found = pc.index_in(self.data[column], value_set=values).fill_null(len(values))
+                return np.array([*results, 0], np.int64)[found.to_numpy()]
+            case t.Bits(parts):
+                return reduce(pc.bit_wise_or, map(self._evaluate, parts))
+            case t.Hash(columns, seed):
+                return xxhash64([self.data[name].to_numpy() for name in columns], seed)
+            case t.Product(left, right, over):
+                product = pc.multiply_checked(self.data[left], self.data[right])
+                return (pc.divide(product, self.data[over]) if over else product).fill_null(0)
+
+
+def _number(column: pa.ChunkedArray) -> np.ndarray:
+    ticks_per_day = None
+    if pa.types.is_date(column.type):
+        column = column.cast(pa.date32()).cast(pa.int32())
+    elif pa.types.is_timestamp(column.type):
+        column, ticks_per_day = column.cast(pa.int64()), 86_400 * _TICKS_PER_SECOND[column.type.unit]
+    elif pa.types.is_decimal(column.type):
+        column = column.cast(pa.string())  # Arrow's direct cast can be a last digit off Spark's.
+    values = column.cast(pa.float64(), safe=False).to_numpy() + 0.0
+    return np.floor(values / ticks_per_day) if ticks_per_day else values

@@ -1,0 +1,210 @@
+"""The Spark engine. It uses the DataFrame API only, so that it also runs under Spark Connect."""
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property, reduce
+from typing import Any
+
+import pyarrow as pa
+from pyspark.errors import PySparkException
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+from pyspark.sql.pandas.types import from_arrow_type, to_arrow_type
+
+from crr_spark.engines import table as t
+from crr_spark.progress import log
+from crr_spark.replacing import replacing
+
+_INLINE_LOOKUP = 64  # Values. A longer look-up is a broadcast join, as is one on times: a literal has a zone.
+_PLAIN = (T.NumericType, T.StringType, T.BooleanType, T.DateType, T.TimestampNTZType, T.NullType)
+
+
+class SparkTable:
+    engine = "spark"
+
+    def __init__(self, frame: DataFrame, cached: list[DataFrame] | None = None) -> None:
+        self.frame = frame
+        self._cached = [] if cached is None else cached  # Shared by all tables that derive from this one.
+
+    @classmethod
+    def from_arrow(cls, spark: SparkSession, data: pa.Table) -> "SparkTable":
+        return cls(_frame(spark, data))
+
+    def derive(self, frame: DataFrame) -> "SparkTable":
+        return SparkTable(frame, self._cached)
+
+    @cached_property
+    def schema(self) -> pa.Schema:
+        return pa.schema([(field.name, _arrow_type(field.dataType)) for field in self.frame.schema])
+
+    def select(self, columns: Mapping[str, t.Expression]) -> "SparkTable":
+        frame = self.frame
+
+        def evaluate(expression: t.Expression, name: str) -> Column:
+            nonlocal frame
+            match expression:
+                case str():
+                    return F.col(expression)
+                case t.Constant(value):
+                    return F.lit(value).cast("long" if isinstance(value, int) else "string")
+                case t.Integer(column):
+                    return F.col(column).cast("long")
+                case t.Number(column):
+                    return _number(F.col(column), self.schema.field(column).type)
+                case t.Text(column):
+                    return F.col(column).cast("string")
+                case t.Lookup(column, values, results) if len(
+                    values
+                ) <= _INLINE_LOOKUP and not pa.types.is_timestamp(values.type):
+                    return _case(F.col(column), values.to_pylist(), results)
+                case t.Lookup(column, values, results):
+                    found, result = f"{name}_value", f"{name}_result"
+                    pairs = _frame(
+                        frame.sparkSession, pa.table({found: values, result: pa.array(results, pa.int64())})
+                    )
+                    frame = frame.join(F.broadcast(pairs), F.col(column).eqNullSafe(F.col(found)), "left")
+                    return F.coalesce(result, F.lit(0).cast("long"))
+                case t.Bits(parts):
+                    return reduce(
+                        lambda a, b: a.bitwiseOR(b), (evaluate(p, f"{name}_{i}") for i, p in enumerate(parts))
+                    )
+                case t.Hash(names, seed):
+                    return F.xxhash64(F.lit(seed).cast("long"), *names)
+                case t.Product(left, right, over):
+                    product = F.col(left) * F.col(right)
+                    return F.coalesce(product / F.col(over) if over else product, F.lit(0))
+
+        if all(name == value for name, value in columns.items()):
+            return self.derive(frame.select(*columns))
+        selected = [evaluate(value, name).alias(name) for name, value in columns.items()]
+        return self.derive(frame.select(*selected))
+
+    def between(self, column: str, low: int, high: int | None = None) -> "SparkTable":
+        return self.derive(
+            self.frame.where(F.col(column) >= low if high is None else F.col(column).between(low, high))
+        )
+
+    def sample(self, key: str, share: str, count: str) -> "SparkTable":
+        return self.derive(
+            self.frame.where(F.pmod(key, F.lit(t.DRAWS)) < F.col(share).cast("double") * F.col(count))
+        )
+
+    def collapse(self, keys: Sequence[str], totals: Sequence[str]) -> "SparkTable":
+        return self.derive(self.frame.groupBy(*keys).agg(*(F.sum(name).alias(name) for name in totals)))
+
+    def join(self, other: "SparkTable", keys: Sequence[str]) -> "SparkTable":
+        return self.derive(self.frame.join(other.frame, list(keys), "left"))
+
+    def union(self, other: "SparkTable") -> "SparkTable":
+        return self.derive(self.frame.unionByName(other.frame))
+
+    def map(self, kernel: t.PartitionKernel, schema: pa.Schema) -> "SparkTable":
+        return self.derive(self.frame.mapInArrow(kernel, _spark_schema(schema)))  # type: ignore[arg-type]
+
+    def map_groups(self, key: str, groups: int, kernel: t.GroupKernel, schema: pa.Schema) -> "SparkTable":
+        def apply(rows):  # type: ignore[no-untyped-def]  # PySpark reads type hints to choose a kind of UDF.
+            return kernel(rows.drop(columns="task_"))
+
+        # A stated number of partitions keeps Spark from merging small groups that are slow to compute.
+        tasks = self.frame.withColumn("task_", F.pmod(key, F.lit(groups))).repartition(4 * groups, "task_")
+        return self.derive(tasks.groupBy("task_").applyInPandas(apply, _spark_schema(schema)))
+
+    def cache(self) -> "SparkTable":
+        try:
+            self._cached.append(self.frame.persist())
+        except PySparkException as error:  # Serverless compute refuses. The table is then computed again.
+            log.debug("Not cached: %s", error)
+        return self
+
+    def release(self) -> None:
+        while self._cached:
+            self._cached.pop().unpersist()
+
+    def collect(self, limit: int | None = None) -> pa.Table:
+        frame = self.frame if limit is None else self.frame.limit(limit)
+        if hasattr(type(frame), "toArrow"):
+            return frame.toArrow().cast(self.schema)
+        return pa.Table.from_pylist([row.asDict() for row in frame.collect()], self.schema)
+
+    def repeated(self, column: str, within: Sequence[str]) -> list[int | None]:
+        # Ids mostly come in runs. A bitmap of each 64 then shrinks the shuffle 64 times over.
+        blocks = self.frame.groupBy(F.shiftright(column, 6).alias("block"), *within).agg(
+            F.expr(f"count(1) > coalesce(bit_count(bit_or(shiftleft(1L, int({column} & 63)))), 0)").alias(
+                "bad"
+            )
+        )
+        suspects = [row.block for row in blocks.where("bad").sort("block").limit(100).collect()]
+        if not suspects or suspects[0] is None:
+            return suspects[:1]
+        counts = self.frame.where(F.shiftright(column, 6).isin(suspects)).groupBy(column, *within).count()
+        return [row[column] for row in counts.where("count > 1").sort(column).limit(100).collect()]
+
+    def find(self, flags: Sequence[str]) -> tuple[int, int]:
+        # The id holds the partition above bit 33, and the row's place in that partition below.
+        places = self.frame.withColumn("place", F.monotonically_increasing_id())
+        place = F.when(F.expr(" and ".join(f"{flag} != 0" for flag in flags)), F.col("place") % (1 << 33))
+        parts = places.groupBy(F.shiftright("place", 33)).agg(F.count("*"), F.count(place), F.min(place))
+        before, firsts, found = 0, [], 0
+        for _, rows, flagged, first in sorted(parts.collect()):
+            firsts += [before + first + 1] if flagged else []
+            before, found = before + rows, found + flagged
+        return min(firsts, default=0), found
+
+    def export(self, names: Mapping[str, str]) -> DataFrame:
+        return self.frame.select(*names).toDF(*names.values())
+
+    def write_parquet(self, names: Mapping[str, str], path: str) -> None:
+        writer = self.export(names).write.mode("overwrite")
+        if not os.path.exists(path):
+            writer.parquet(path)
+            return
+        with replacing(path) as draft:  # Spark would delete the earlier output before it wrote the new one.
+            writer.parquet(f"file://{draft}")
+
+
+def _frame(spark: SparkSession, data: pa.Table) -> DataFrame:
+    data = data.cast(pa.schema([(field.name, _portable(field.type)) for field in data.schema]), safe=False)
+    schema = _spark_schema(data.schema)
+    if int(spark.version.split(".")[0]) >= 4 and len(data):
+        return spark.createDataFrame(data.combine_chunks(), schema)
+    return spark.createDataFrame(list(zip(*(c.to_pylist() for c in data.columns), strict=True)), schema)
+
+
+def _portable(kind: pa.DataType) -> pa.DataType:
+    if pa.types.is_null(kind) or pa.types.is_time(kind):
+        return pa.string()
+    if pa.types.is_unsigned_integer(kind):
+        return pa.int64()
+    if pa.types.is_date(kind):
+        return pa.date32()
+    return pa.timestamp("us", kind.tz) if pa.types.is_timestamp(kind) else kind
+
+
+def _spark_schema(schema: pa.Schema) -> T.StructType:
+    return T.StructType(
+        [T.StructField(f.name, from_arrow_type(f.type, prefer_timestamp_ntz=True)) for f in schema]
+    )
+
+
+def _arrow_type(kind: T.DataType) -> pa.DataType:
+    if isinstance(kind, T.TimestampType):
+        return pa.timestamp("us", "UTC")
+    # Nothing computes on the other types, and the checks of a column refuse them as they do binary.
+    return to_arrow_type(kind) if isinstance(kind, _PLAIN) else pa.binary()
+
+
+def _number(column: Column, kind: pa.DataType) -> Column:
+    if pa.types.is_timestamp(kind) and kind.tz:
+        column = F.floor(column.cast("double") / 86_400)
+    elif pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+        column = F.unix_date(column.cast("date"))
+    return F.coalesce(column.cast("double") + 0.0, F.lit(float("nan")))
+
+
+def _case(column: Column, values: list[Any], results: Sequence[int]) -> Column:
+    case: Any = F
+    for value, result in zip(values, results, strict=True):
+        if result:
+            case = case.when(column.isNull() if value is None else column == value, result)
+    return (F.lit(0) if case is F else case.otherwise(0)).cast("long")

@@ -1,0 +1,127 @@
+"""The few verbs that an engine provides, and the few column expressions that it evaluates."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+import pandas as pd
+import pyarrow as pa
+
+PartitionKernel = Callable[[Iterator[pa.RecordBatch]], Iterator[pa.RecordBatch]]
+GroupKernel = Callable[[pd.DataFrame], pd.DataFrame]
+
+DRAWS = 1 << 30  # The low bits of a key decide whether its row is sampled.
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: int | str | None
+
+
+@dataclass(frozen=True)
+class Integer:
+    column: str
+
+
+@dataclass(frozen=True)
+class Number:
+    """float64, with NaN for missing and no negative zero. A date or time is its day since 1970, in UTC."""
+
+    column: str
+
+
+@dataclass(frozen=True)
+class Text:
+    column: str
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """The integer that goes with the value, null and NaN included, and 0 for any other."""
+
+    column: str
+    values: pa.Array
+    results: Sequence[int]
+
+
+@dataclass(frozen=True)
+class Bits:
+    """Bitwise or."""
+
+    parts: Sequence["Expression"]
+
+
+@dataclass(frozen=True)
+class Hash:
+    """Spark's xxhash64 of the seed and of int64 or float64 columns without nulls."""
+
+    columns: Sequence[str]
+    seed: int
+
+
+@dataclass(frozen=True)
+class Product:
+    """left × right, divided by `over` if that is given, and 0 where one of them is null."""
+
+    left: str
+    right: str
+    over: str | None = None
+
+
+Expression = str | Constant | Integer | Number | Text | Lookup | Bits | Hash | Product
+
+
+class Table(Protocol):
+    """A table on an engine. Its columns have plain names, whatever the user called them."""
+
+    engine: str
+
+    @property
+    def schema(self) -> pa.Schema: ...
+
+    def select(self, columns: Mapping[str, Expression]) -> Self: ...
+
+    def between(self, column: str, low: int, high: int | None = None) -> Self:
+        """The rows with low <= value <= high."""
+
+    def sample(self, key: str, share: str, count: str) -> Self:
+        """The rows whose key, modulo DRAWS, is below share × count."""
+
+    def collapse(self, keys: Sequence[str], totals: Sequence[str]) -> Self:
+        """One row for each combination of the keys, with the other columns summed."""
+
+    def join(self, other: Self, keys: Sequence[str]) -> Self:
+        """A left join."""
+
+    def union(self, other: Self) -> Self: ...
+
+    def map(self, kernel: PartitionKernel, schema: pa.Schema) -> Self: ...
+
+    def map_groups(self, key: str, groups: int, kernel: GroupKernel, schema: pa.Schema) -> Self:
+        """Apply the kernel to the rows that share a key, modulo `groups`."""
+
+    def cache(self) -> Self:
+        """Keep this table until `release`, if the engine can."""
+
+    def release(self) -> None: ...
+
+    def collect(self, limit: int | None = None) -> pa.Table: ...
+
+    def repeated(self, column: str, within: Sequence[str]) -> list[int | None]:
+        """Some values of an int64 column that occur twice within the same other columns, and any null."""
+
+    def find(self, flags: Sequence[str]) -> tuple[int, int]:
+        """Of the rows in which none of these columns is 0: the place of the first, from 1, and how many."""
+
+    def export(self, names: Mapping[str, str]) -> Any:
+        """These columns under the user's names, as the engine's own kind of frame."""
+
+    def write_parquet(self, names: Mapping[str, str], path: str) -> None: ...
+
+
+def extend(table: Table, columns: Mapping[str, Expression]) -> Table:
+    return table.select({**{name: name for name in table.schema.names}, **columns})
+
+
+def keep(table: Table, columns: Sequence[str]) -> Table:
+    return table.select({name: name for name in columns})

@@ -1,0 +1,69 @@
+"""From moments to a population size and its variance, for any estimator with an influence function.
+
+Every array holds one value per reported row: the whole population, a group, or a step of a curve.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Moments:
+    observed: np.ndarray  # N
+    on_pair: np.ndarray  # M. The other records have u = 0.
+    unseen: np.ndarray  # Σ(u − 1) over the records on the pair, as [repeat, row].
+    squares: np.ndarray  # Σ(u − 1)² likewise.
+
+    def with_odds_ratio(self, odds_ratio: float) -> "Moments":
+        return Moments(self.observed, self.on_pair, odds_ratio * self.unseen, odds_ratio**2 * self.squares)
+
+
+@dataclass(frozen=True)
+class Size:
+    observed: np.ndarray
+    on_pair: np.ndarray
+    raw: np.ndarray  # n̂ as computed, which can lie below the observed count.
+    influence_variance: np.ndarray  # s²
+    within: np.ndarray  # The variance of n̂ in one repeat of one copy.
+    between: np.ndarray  # What repeats and imputed copies add to it.
+
+    @property
+    def population(self) -> np.ndarray:
+        return np.maximum(self.raw, self.observed)
+
+    @property
+    def se(self) -> np.ndarray:
+        return np.sqrt(self.within + self.between)
+
+
+def size_from(moments: Moments, population: np.ndarray | None = None) -> Size:
+    """The mean over repeats. `population` replaces Σu for an estimator that only borrows the variance."""
+    observed, off_pair = moments.observed, moments.observed - moments.on_pair
+    divisor = np.maximum(observed, 1)
+    spread = moments.squares + off_pair - (moments.unseen - off_pair) ** 2 / divisor
+    influence_variance = np.maximum(spread, 0) / np.maximum(observed - 1, 1)
+    raw = moments.on_pair + moments.unseen if population is None else population
+    # The paper's theorem for n: the second term is the chance in who gets observed at all.
+    variance = observed * influence_variance + np.maximum(raw * (raw / divisor - 1), 0)
+    return Size(
+        observed,
+        moments.on_pair,
+        raw.mean(axis=0),
+        influence_variance.mean(axis=0),
+        variance.mean(axis=0),
+        raw.var(axis=0),
+    )
+
+
+def pool_copies(copies: Sequence[Size]) -> Size:
+    """Rubin's rules."""
+    mean = {field.name: np.mean([getattr(c, field.name) for c in copies], axis=0) for field in fields(Size)}
+    return Size(**mean | {"between": mean["between"] + imputation_variance(copies)})
+
+
+def imputation_variance(copies: Sequence[Size]) -> np.ndarray:
+    if len(copies) == 1:
+        return np.zeros_like(copies[0].raw)
+    return (1 + 1 / len(copies)) * np.var([copy.raw for copy in copies], axis=0, ddof=1)

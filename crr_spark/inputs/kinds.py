@@ -1,0 +1,94 @@
+"""Giving columns their types: text that holds numbers or dates is parsed, and ids become integers."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from crr_spark.engines.table import Integer, Table, extend, keep
+from crr_spark.errors import Faults
+from crr_spark.inputs import parsing
+from crr_spark.inputs.roles import Roles
+from crr_spark.inputs.sources import Source
+from crr_spark.inputs.values import id_numbers
+
+_GLANCE = 1000  # Rows.
+_SURVEYS = parsing.SURVEY.append(pa.field("column", pa.string()))
+
+
+@dataclass(frozen=True)
+class Typed:
+    table: Table  # The source's columns, those parsed from them, and any `id`.
+    numbers: dict[str, tuple[str, bool]]  # For each column of numbers or dates: where they are, and if dates.
+
+
+def give_types(source: Source, roles: Roles, hints: parsing.Hints, faults: Faults) -> Typed:
+    table, numbers, texts = source.table, {}, []
+    for column in [c for c in roles.covariates if c not in roles.categories] + roles.probabilities:
+        kind = table.schema.field(column).type
+        if pa.types.is_string(kind):
+            texts.append(column)
+        elif not (pa.types.is_boolean(kind) or pa.types.is_null(kind) or pa.types.is_time(kind)):
+            numbers[column] = column, pa.types.is_temporal(kind)
+
+    ways = _ways(source, texts, roles, hints, faults) if texts else {}
+    numbers |= {column: (f"{column}_parsed", way in parsing.DATES) for column, way in ways.items()}
+    ids = roles.id
+    if len(ids) == 1 and pa.types.is_signed_integer(table.schema.field(ids[0]).type):
+        table, ids = extend(table, {"id": Integer(ids[0])}), []
+    if ways or ids:
+        added = [pa.field(f"{column}_parsed", pa.float64()) for column in ways] + [
+            pa.field("id", pa.int64())
+        ] * bool(ids)
+        table = table.map(partial(_convert, ways, ids), pa.schema([*table.schema, *added])).cache()
+    return Typed(table, numbers)
+
+
+def _ways(
+    source: Source, texts: list[str], roles: Roles, hints: parsing.Hints, faults: Faults
+) -> dict[str, str]:
+    # One word shows that a column is no number, and spares it a pass through Python. Its levels are
+    # checked later, so a column of numbers with a stray word is refused wherever that word lies.
+    first = keep(source.table, texts).collect(_GLANCE)
+    texts = [c for c in texts if c in roles.probabilities or not _has_a_word(first[c].combine_chunks())]
+    if not texts:
+        return {}
+    surveys = keep(source.table, texts).map(_survey, _SURVEYS).collect().to_pandas()
+    ways = {}
+    for column in texts:
+        with faults.gather():
+            role = "probability" if column in roles.probabilities else "covariate"
+            if way := parsing.choose_way(
+                source.names[column], surveys[surveys["column"] == column], hints, role
+            ):
+                ways[column] = way
+    return ways
+
+
+def _has_a_word(values: pa.Array) -> bool:
+    text = parsing.present(values).drop_null()
+    return bool(
+        np.isnan([parsing.parse(text, way) for way in parsing.NUMBERS + parsing.DATES]).all(axis=0).any()
+    )
+
+
+def _survey(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        for column, values in zip(batch.schema.names, batch.columns, strict=True):
+            distinct, rows = values.value_counts().flatten()
+            found = parsing.survey(distinct, rows.to_numpy())
+            yield pa.RecordBatch.from_arrays([*found.columns, pa.repeat(column, len(found))], schema=_SURVEYS)
+
+
+def _convert(
+    ways: Mapping[str, str], ids: Sequence[str], batches: Iterator[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        columns = dict(zip(batch.schema.names, batch.columns, strict=True))
+        for column, way in ways.items():
+            columns[f"{column}_parsed"] = pa.array(parsing.parse(parsing.present(batch[column]), way))
+        if ids:
+            columns["id"] = id_numbers([batch[column] for column in ids])
+        yield pa.RecordBatch.from_pydict(columns)

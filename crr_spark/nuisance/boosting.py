@@ -1,0 +1,97 @@
+"""Small boosted trees that fit what an additive model left."""
+
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from crr_spark.errors import InputError
+from crr_spark.nuisance.additive import Additive, expit
+from crr_spark.nuisance.encoding import Covariates
+from crr_spark.nuisance.protocol import Training, log_loss
+
+_HELD_OUT = 0.3
+_LEAST_PEOPLE = 50  # With the rarer outcome. Fewer cannot both grow trees and tell whether they help.
+_MOST_TREES = 200
+
+
+@dataclass(frozen=True)
+class Boosted:
+    base: Additive
+    orders: list[np.ndarray | None]
+    trees: Any
+
+    def predict(self, covariates: Covariates) -> np.ndarray:
+        extra = self.trees.predict(_matrix(covariates, self.orders), raw_score=True, num_threads=1)
+        return expit(self.base.logits(covariates) + extra)
+
+
+def boost(base: Additive, training: Training, seed: int, evidence: float) -> Additive | Boosted:
+    """Add trees to `base` if they gain `evidence` standard errors of log loss on held-out records."""
+    grown, held = training.split(_HELD_OUT)
+    if training.rarer < _LEAST_PEOPLE or min(grown.rarer, held.rarer) == 0:
+        return base
+    lightgbm = _lightgbm()
+    orders = _level_orders(grown)
+    options = {
+        "objective": "binary",
+        "learning_rate": 0.15,
+        "num_leaves": 8,
+        "min_data_in_leaf": 1,  # A row may be many people, so leaves are sized by their information.
+        "min_sum_hessian_in_leaf": 10,
+        "lambda_l2": 10,
+        "min_gain_to_split": 6,  # A split's gain is about χ² on one degree of freedom.
+        "seed": seed,
+        "deterministic": True,
+        "force_col_wise": True,
+        "num_threads": 1,
+        "verbosity": -1,
+        "bin_construct_sample_cnt": 20_000,
+    }
+    growing, holding = (
+        lightgbm.Dataset(
+            _matrix(part.covariates, orders),
+            part.outcome,
+            weight=part.weight,
+            init_score=base.logits(part.covariates),
+        )
+        for part in (grown, held)
+    )
+    stop = lightgbm.early_stopping(4, verbose=False)
+    trees = lightgbm.train(options, growing, _MOST_TREES, valid_sets=[holding], callbacks=[stop])
+    boosted = Boosted(base, orders, trees)
+    before, after = (log_loss(held.outcome, model.predict(held.covariates)) for model in (base, boosted))
+    gain = held.weight * (before - after)
+    return boosted if gain.sum() > evidence * np.sqrt((gain**2 / held.people).sum()) else base
+
+
+def _level_orders(training: Training) -> list[np.ndarray | None]:
+    """Each category's levels ranked by their outcome rate, so that one split can part high from low."""
+    orders: list[np.ndarray | None] = []
+    for feature, codes in zip(training.covariates.features, training.covariates.codes, strict=True):
+        if feature.is_number:
+            orders.append(None)
+            continue
+        surplus = np.bincount(codes, training.weight * (training.outcome - training.rate), feature.size)
+        rates = surplus / (np.bincount(codes, training.weight, feature.size) + 20)
+        orders.append(np.argsort(np.argsort(rates, kind="stable")))
+    return orders
+
+
+def _matrix(covariates: Covariates, orders: list[np.ndarray | None]) -> np.ndarray:
+    matrix = np.empty((len(covariates.codes[0]), len(orders)), np.float32, order="F")
+    for column, (codes, order) in enumerate(zip(covariates.codes, orders, strict=True)):
+        matrix[:, column] = codes if order is None else order[codes]
+    return matrix
+
+
+def _lightgbm() -> ModuleType:
+    try:
+        import lightgbm
+    except OSError as error:
+        raise InputError(
+            f"LightGBM did not load ({error}). It needs OpenMP: on macOS run 'brew install libomp', "
+            "on Debian 'apt-get install libgomp1'. Or use --learner gam."
+        ) from None
+    return lightgbm

@@ -1,0 +1,127 @@
+"""Covariates as small integers. Each is binned once, so that an additive model is a few table look-ups."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+_BINS = 250
+_TAILS = np.array([0.0005, 0.001, 0.002])  # Bins of equal share are too wide where values thin out.
+_ONE_HOT_LEVELS = 100
+
+
+@dataclass(frozen=True)
+class Feature:
+    """One covariate's codes. A number's last code stands for missing; a category's missing is a level."""
+
+    shares: np.ndarray  # Of the people, by code.
+    edges: np.ndarray | None = None  # Code i is edges[i − 1] <= value < edges[i]. None for a category.
+    centres: np.ndarray | None = None  # The median value in each bin.
+
+    @classmethod
+    def of_category(cls, codes: np.ndarray, weight: np.ndarray, levels: int) -> "Feature":
+        return cls(np.bincount(codes, weight, minlength=levels) / weight.sum())
+
+    @classmethod
+    def of_number(cls, values: np.ndarray, weight: np.ndarray) -> "Feature":
+        known = np.isfinite(values)
+        if not known.any():
+            return cls(np.array([0.0, 1.0]), np.zeros(0), np.zeros(1))
+        distinct, code = np.unique(values[known], return_inverse=True)
+        below = np.concatenate([[0], np.cumsum(np.bincount(code, weight[known]))])
+        starts = np.arange(len(distinct))
+        if len(distinct) > _BINS:
+            cuts = np.concatenate([np.arange(_BINS) / _BINS, _TAILS, 1 - _TAILS]) * below[-1]
+            starts = np.unique(np.searchsorted(below, cuts, side="right") - 1)
+        bounds = below[np.append(starts, len(distinct))]
+        centres = distinct[np.searchsorted(below, (bounds[:-1] + bounds[1:]) / 2, side="right") - 1]
+        return cls(
+            np.append(np.diff(bounds), weight[~known].sum()) / weight.sum(), distinct[starts[1:]], centres
+        )
+
+    @property
+    def is_number(self) -> bool:
+        return self.edges is not None
+
+    @property
+    def size(self) -> int:
+        return len(self.shares)
+
+    def codes(self, values: np.ndarray) -> np.ndarray:
+        if self.edges is None:
+            return values.astype(np.intp)
+        codes = np.searchsorted(self.edges, values, side="right")
+        codes[np.isnan(values)] = self.size - 1
+        return codes
+
+    def ranks(self) -> np.ndarray:
+        """The mid-quantile of each bin of a number."""
+        shares = self.shares[:-1]
+        return (np.cumsum(shares) - shares / 2) / max(shares.sum(), 1e-300)
+
+    def quantiles(self, *shares: float) -> np.ndarray:
+        assert self.centres is not None
+        return self.centres[np.minimum(np.searchsorted(self.ranks(), shares), len(self.centres) - 1)]
+
+    def positions(self) -> np.ndarray:
+        """Each bin's place in [0, 1]: by value, or by normal score where a long tail would crowd the rest."""
+        low, lower, upper, high = self.quantiles(0.001, 0.25, 0.75, 0.999)
+        if self.centres is None or len(self.centres) < 2:
+            return np.zeros(1)
+        crowded = high - low > 6 * (upper - lower) or high == low
+        place = ndtri(self.ranks().clip(1e-4, 1 - 1e-4)) if crowded else self.centres.clip(low, high)
+        return (place - place[0]) / (place[-1] - place[0])
+
+    def coarse(self, ranges: int, levels: int) -> np.ndarray:
+        """From each code to one of a few: ranges of a number then missing, or common levels then the rest."""
+        if self.is_number:
+            return self.cut(np.arange(1, ranges) / ranges)
+        return np.minimum(np.argsort(np.argsort(-self.shares, kind="stable")), levels)
+
+    def cut(self, quantiles: np.ndarray) -> np.ndarray:
+        ranges = np.unique(np.searchsorted(quantiles, self.ranks()), return_inverse=True)[1]
+        return np.append(ranges, ranges[-1] + 1)
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """Some records' covariates, both as given and as codes."""
+
+    features: Sequence[Feature]
+    values: Sequence[np.ndarray]
+    codes: Sequence[np.ndarray]
+
+    @classmethod
+    def encode(cls, features: Sequence[Feature], values: Sequence[np.ndarray]) -> "Covariates":
+        return cls(features, values, [f.codes(v) for f, v in zip(features, values, strict=True)])
+
+    def take(self, rows: np.ndarray) -> "Covariates":
+        return Covariates(self.features, _Taken(self.values, rows), [codes[rows] for codes in self.codes])
+
+    def matrix(self) -> np.ndarray:
+        """For general classifiers: numbers as given, with the median and a flag for missing; levels one-hot."""
+        columns = []
+        for feature, values, codes in zip(self.features, self.values, self.codes, strict=True):
+            if feature.is_number:
+                known = np.isfinite(values)
+                columns.append(np.where(known, values, feature.quantiles(0.5)[0]))
+                columns += [~known] if feature.shares[-1] else []
+            else:
+                level = feature.coarse(0, _ONE_HOT_LEVELS)[codes]
+                columns += [level == i for i in range(min(feature.size, _ONE_HOT_LEVELS + 1))]
+        return np.stack(columns, axis=1).astype(np.float64)
+
+
+@dataclass(frozen=True)
+class _Taken(Sequence[np.ndarray]):
+    """Rows of some columns, copied only if asked for: the default learner needs the codes alone."""
+
+    columns: Sequence[np.ndarray]
+    rows: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def __getitem__(self, column: int) -> np.ndarray:  # type: ignore[override]
+        return self.columns[column][self.rows]

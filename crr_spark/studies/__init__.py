@@ -1,0 +1,1 @@
+"""Simulated populations of known size, Monte Carlo studies on them, and planning."""

@@ -1,0 +1,115 @@
+"""Planning a study: the precision that two lists will give, or the second list that a precision needs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from crr_spark.errors import Faults, InputError
+from crr_spark.inference.intervals import normal_quantile, population_bounds
+from crr_spark.inference.size import Size
+
+Plan = dict[str, Any]
+_EDGE = 1e-12
+_FEW_OVERLAPS = 30
+
+
+def plan_from_coverage(
+    population: float | None, coverage: Sequence[float], target: float | None, level: float
+) -> Plan:
+    """Everyone has the same chance of each list. With a target, the second coverage is found, not given."""
+    faults = Faults(
+        f"--coverage cannot be {share:g}. A coverage is the share of the population on a list, between 0 and 1: "
+        "write 40% as 0.4."
+        for share in coverage
+        if not 0 < share < 1
+    )
+    if len(coverage) != 2 and not (target and len(coverage) == 1):
+        faults.append(
+            "Give both lists' coverage (--coverage 0.6,0.3), or one and a --target, or a pilot table."
+        )
+    if not population:
+        faults.append("Give the population that you expect, roughly, with --population.")
+    faults.check()
+    return _plan(population or 0, np.array(coverage[:1]), np.array(coverage[-1:]), np.ones(1), target, level)
+
+
+def plan_from_pilot(
+    pilot: Any, population: float | None, target: float | None, level: float, **options: Any
+) -> Plan:
+    """People differ as they did in the pilot. `options` are those of `estimate`."""
+    from crr_spark.api import estimate
+
+    result = estimate(pilot, **options, records=True, engine="local")
+    if len(result.to_dict()["input"]["lists"]) > 2:
+        raise InputError(
+            "A plan is for two lists. Name the pilot's pair with --lists, merging others in with +."
+        )
+    if result.population is None:
+        raise InputError(
+            "No one in the pilot is on both lists, so it says nothing of their coverage. Use --coverage."
+        )
+    records = result.records.dropna(subset="q12")
+    first, second = ((records["q12"] / records[other]).to_numpy() for other in ("q2", "q1"))
+    # A pilot holds only people who were caught, so each stands for 1/γ of the population.
+    weight = records["weight"].to_numpy() / (first + second - first * second)
+    plan = _plan(population or result.population, first, second, weight, target, level)
+    return plan | {
+        "warnings": plan["warnings"] + [w for w in result.warnings if w["code"] != "rows_on_no_list"]
+    }
+
+
+def _plan(
+    population: float,
+    first: np.ndarray,
+    second: np.ndarray,
+    weight: np.ndarray,
+    target: float | None,
+    level: float,
+) -> Plan:
+    first, logits = first.clip(_EDGE, 1 - _EDGE), logit(second.clip(_EDGE, 1 - _EDGE))
+
+    def people(chance: np.ndarray) -> float:
+        return float(population * np.average(chance, weights=weight))
+
+    def se(shift: float) -> float:
+        """With everyone's log-odds of the second list moved by `shift`."""
+        return people((1 - first) / first * np.exp(-logits - shift)) ** 0.5
+
+    z = normal_quantile(level)
+    shift = 2 * np.log(z * se(0) / (target * population)) if target else 0.0
+    second = expit(logits + shift)
+    observed, overlap = people(first + second - first * second), people(first * second)
+    size = Size(*np.array([[observed], [observed], [population], [0], [se(shift) ** 2], [0]]))
+    (low,), (high,) = population_bounds(size, level, "log")
+    few = (
+        f"Only about {overlap:.0f} people would be on both lists, so the real precision will often be worse."
+    )
+    return {
+        "population": population,
+        "coverage": [people(first) / population, people(second) / population],
+        "list_sizes": [people(first), people(second)],
+        "observed": observed,
+        "overlap": overlap,
+        "population_se": se(shift),
+        "population_low": float(low),
+        "population_high": float(high) if np.isfinite(high) else None,
+        "level": level,
+        "relative_margin": z * se(shift) / population,
+        "target": target,
+        "warnings": [{"code": "few_overlaps", "message": few}] if overlap < _FEW_OVERLAPS else [],
+    }
+
+
+def plan_summary(plan: Plan) -> str:
+    (first, second), sizes = plan["coverage"], plan["list_sizes"]
+    lines = [
+        f"Expect ±{plan['relative_margin']:.1%} at {plan['level']:.0%} confidence: a standard error of "
+        f"{plan['population_se']:,.0f} on a population of {plan['population']:,.0f}.",
+        f"The lists hold {sizes[0]:,.0f} ({first:.1%}) and {sizes[1]:,.0f} ({second:.1%}) people: "
+        f"{plan['observed']:,.0f} in all, and {plan['overlap']:,.0f} on both.",
+        *(f"Warning: {warning['message']}" for warning in plan["warnings"]),
+    ]
+    needed = f"The second list must cover {second:.1%} of the population: {sizes[1]:,.0f} people."
+    return "\n".join([needed, *lines] if plan["target"] else lines)

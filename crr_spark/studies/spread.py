@@ -1,0 +1,34 @@
+"""Independent runs, spread over local cores or over Spark. Each is seeded, so the results are the same."""
+
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import pyarrow as pa
+from joblib import Parallel, delayed
+
+from crr_spark.engines.session import spark_session, under_spark_submit
+from crr_spark.progress import log
+
+Outcomes = list[dict[str, Any]]
+_MOST_PARTITIONS = 200
+
+
+def spread(run: Callable[[Any], Outcomes], tasks: Sequence[Any], engine: str = "auto") -> Outcomes:
+    log.info(f"Simulating {len(tasks):,} runs")
+    if engine == "spark" or (engine == "auto" and under_spark_submit()):
+        parts = _on_spark(run, tasks)
+    else:
+        parts = Parallel(n_jobs=-1)(delayed(run)(task) for task in tasks)
+    return [outcome for part in parts for outcome in part]
+
+
+def _on_spark(run: Callable[[Any], Outcomes], tasks: Sequence[Any]) -> list[Outcomes]:
+    def kernel(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            outcomes = [pickle.dumps(run(tasks[place])) for place in batch["id"].to_pylist()]
+            yield pa.RecordBatch.from_pydict({"id": batch["id"], "outcomes": outcomes})
+
+    places = spark_session().range(0, len(tasks), 1, min(len(tasks) // 10 + 1, _MOST_PARTITIONS))
+    rows = places.mapInArrow(kernel, "id long, outcomes binary").collect()  # type: ignore[arg-type]
+    return [pickle.loads(row.outcomes) for row in sorted(rows)]

@@ -1,0 +1,100 @@
+"""A named study: running it, and showing its results."""
+
+import io
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from crr_spark.errors import InputError, suggest
+from crr_spark.outputs.files import json_bytes
+from crr_spark.settings import resolve
+from crr_spark.studies import monte_carlo, paper
+from crr_spark.studies.scenarios import SCENARIOS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Study = dict[str, Any]
+_MEASURES = {"bias": "Bias", "rmse": "Root mean squared error", "coverage": "Coverage of the population"}
+
+
+def run_study(
+    name: str,
+    runs: int,
+    seed: int = 0,
+    population: int | None = None,
+    method: Sequence[str] | str | None = None,
+    engine: str = "auto",
+    **options: Any,
+) -> Study:
+    """`name` is a scenario or one of the paper's studies. `options` are those of `estimate`."""
+    method = method or ("dr" if options.get("assumption") == "no-interaction" else "dr,plugin,tmle")
+    settings = resolve({"lists": "a,b", "method": method, **options})
+    if name in paper.STUDIES:
+        if population or any(value is not None for value in options.values()):
+            raise InputError(f"{name} has the paper's own settings. Give only --runs, --seed and --method.")
+        outcomes, keys = paper.outcomes(name, runs, seed, engine), ["psi", "alpha", "population", "method"]
+        outcomes, scale = outcomes[outcomes["method"].isin(settings.method)], "the capture probability"
+    elif name in SCENARIOS:
+        if settings.uses_mllib:
+            raise InputError(
+                "Each run of a study is one process, where MLlib cannot train. Use another --learner."
+            )
+        scenario, contenders = SCENARIOS[name], {"": {"method": method, **options}}
+        outcomes = monte_carlo.outcomes(
+            scenario, population or scenario.population, runs, seed, contenders, engine
+        )
+        keys, scale = ["population", "method"], "the population, as a share of it"
+    else:
+        raise InputError(f"There is no study {name!r}. {suggest(name, [*SCENARIOS, *paper.STUDIES])}")
+    return {
+        "study": name,
+        "runs": runs,
+        "seed": seed,
+        "errors_of": scale,
+        "results": monte_carlo.summarise(outcomes, keys),
+    }
+
+
+def study_summary(study: Study) -> str:
+    table = pd.DataFrame(study["results"]).filter(
+        ["psi", "alpha", "population", "method", *_MEASURES, "flagged"]
+    )
+    title = f"{study['study']}, {study['runs']:,} runs. Bias and RMSE are of {study['errors_of']}."
+    formats = {"bias": "{:+.4f}".format, "rmse": "{:.4f}".format} | dict.fromkeys(
+        ("coverage", "flagged"), "{:.3f}".format
+    )
+    return f"{title}\n\n{table.to_string(index=False, formatters=formats)}"
+
+
+def study_figure(study: Study) -> "Figure":
+    """Each measure by method; for the paper's studies, along α or the population, for each ψ."""
+    from matplotlib.figure import Figure
+
+    table = pd.DataFrame(study["results"])
+    along = "alpha" if study["study"] == "paper-rates" else "population"
+    rows = list(table.groupby("psi"))[::-1] if "psi" in table else [(None, table)]
+    figure = Figure(figsize=(11, 0.6 + 2.5 * len(rows)), layout="constrained")
+    for (psi, part), row in zip(rows, figure.subplots(len(rows), 3, squeeze=False), strict=True):
+        for (measure, title), axes in zip(_MEASURES.items(), row, strict=True):
+            bars = part.pivot(index=along, columns="method", values=measure)
+            for place, method in enumerate(bars):
+                axes.bar([x + 0.27 * place for x in range(len(bars))], bars[method], 0.25, label=method)
+            axes.set_xticks(
+                [x + 0.135 * (bars.shape[1] - 1) for x in range(len(bars))], [f"{v:,}" for v in bars.index]
+            )
+            axes.axhline(0.95 if measure == "coverage" else 0, color="black", linewidth=0.7)
+            axes.set(title=title + (f", ψ = {psi}" if psi else ""), xlabel="α" if along == "alpha" else along)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def study_files(study: Study) -> dict[str, bytes]:
+    picture = io.BytesIO()
+    study_figure(study).savefig(picture, format="png", dpi=110)
+    return {
+        "study.json": json_bytes(study),
+        "results.csv": pd.DataFrame(study["results"]).to_csv(index=False).encode(),
+        f"{study['study']}.png": picture.getvalue(),
+    }

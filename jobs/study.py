@@ -1,0 +1,8 @@
+"""`crr study` for spark-submit. It takes the same options."""
+
+import sys
+
+from crr_spark.cli import main
+
+if __name__ == "__main__":
+    main(["study", *sys.argv[1:]])
