@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from crr_spark.errors import InputError
 from crr_spark.outputs import storage, views
-from crr_spark.outputs.breaks import breaks
+from crr_spark.outputs.breaks import break_codes, breaks
 from crr_spark.outputs.files import writable_folder, write_files
 from crr_spark.outputs.text import columns, interval_name, people, percent, plain, span
 from crr_spark.schema import Document, Notice
@@ -86,8 +86,7 @@ def history_summary(history: Mapping[str, Any]) -> str:
             counts = [people(run[name]) for name in ("observed", "overlap", "population")]
             shares = [percent(run["completeness"].get(name)) for name in lists]
             bounds = span(run["population_low"], run["population_high"])
-            broke = [code for code in dict.fromkeys(run["warning_codes"]) if code.endswith("_break")]
-            rows.append([run["as_of"], *counts, bounds, *shares, run["status"], ", ".join(broke)])
+            rows.append([run["as_of"], *counts, bounds, *shares, run["status"], ", ".join(break_codes(run))])
         left = [True, *[False] * (len(rows[0]) - 3), True, True]
         blocks.append("\n  ".join([plain(title), *columns(rows, left)]))
     if history["unreadable"]:

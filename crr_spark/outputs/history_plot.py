@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from crr_spark.outputs.breaks import break_codes
 from crr_spark.outputs.canvas import count_axis, new_figure, styled
 from crr_spark.outputs.charts import AMBER, BLUE, GREY, RED, date_axis, floats
 from crr_spark.outputs.text import plain
@@ -38,7 +39,7 @@ def _draw(runs: Runs, left: Axes, right: Axes) -> None:
     left.plot(days, floats(runs, "observed"), marker=".", linestyle=":", color=GREY, label="observed")
     if (weak := np.array([run["status"] == "weak" for run in runs])).any():
         left.plot(days[weak], size[weak], "D", color=AMBER, label="weak")
-    if (broke := np.array([any(c.endswith("_break") for c in run["warning_codes"]) for run in runs])).any():
+    if (broke := np.array([bool(break_codes(run)) for run in runs])).any():
         left.vlines(days[broke], 0, 1, RED, "dashed", label="break", transform=left.get_xaxis_transform())
     left.set_ylabel("people")
     count_axis(left.yaxis)

@@ -141,10 +141,10 @@ def _agreement(document: Document) -> Section | None:
     figures = f"chi-squared {test['statistic']:.1f} on {test['degrees_of_freedom']} df, {p_value}"
     if not test["degrees_of_freedom"]:
         notes = ["Too few pairs overlap to compare them."]
-    elif test["p_value"] < 1 - document["settings"]["level"]:
+    elif any(notice["code"] == "pairs_disagree" for notice in document["warnings"]):
         notes = [f"The pairs disagree ({figures}), so at least one of them is not independent."]
     else:
-        notes = [f"The pairs agree ({figures}). That does not prove them independent: all can miss alike."]
+        notes = [f"No clear disagreement ({figures}). That proves no pair independent: all can miss alike."]
     if test["left_out"]:
         notes.append(f"Left out for want of overlap: {'; '.join(map(listing, test['left_out']))}.")
     return Section("Do the pairs agree?", notes)

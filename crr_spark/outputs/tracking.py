@@ -13,7 +13,6 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from urllib.parse import unquote
 
 from crr_spark.outputs import run_fields
 from crr_spark.outputs.files import draft, write_files
@@ -55,7 +54,8 @@ def log_run(document: Document, files: Mapping[str, bytes], experiment: str | No
 
             parent = mlflow.active_run()  # Known only to this thread.
             uri = tracking_uri()
-            _create_sqlite_store(uri)
+            if uri.startswith("sqlite:"):
+                _create_sqlite_store(uri)
             _within_deadline(lambda: _log(mlflow.MlflowClient(uri), document, files, experiment, parent))
     except Exception as error:  # Each store and transport has its own errors, and none may cost the result.
         message = (
@@ -73,8 +73,10 @@ def tracking_uri() -> str:
         return mlflow.get_tracking_uri()
     if "DATABRICKS_RUNTIME_VERSION" in os.environ:
         return "databricks"
-    # MLflow's own default differs between versions. In a URI, % and ? would not be part of the path.
-    return "sqlite:///" + Path("mlflow.db").absolute().as_posix().replace("%", "%25").replace("?", "%3F")
+    from sqlalchemy.engine import URL
+
+    # MLflow's own default differs between versions.
+    return str(URL.create("sqlite", database=Path("mlflow.db").absolute().as_posix()))
 
 
 def experiment_path(name: str, uri: str) -> str:
@@ -85,7 +87,7 @@ def experiment_path(name: str, uri: str) -> str:
 @contextmanager
 def _quiet_and_brief() -> Iterator[None]:
     added = {name: value for name, value in _UNLESS_SET.items() if name not in os.environ}
-    disabled = logging.root.manager.disable
+    disabled, level, handlers = logging.root.manager.disable, logging.root.level, logging.root.handlers[:]
     os.environ.update(added)
     logging.disable(max(disabled, logging.WARNING))  # Importing MLflow resets the levels of its loggers.
     try:
@@ -93,6 +95,8 @@ def _quiet_and_brief() -> Iterator[None]:
             yield
     finally:
         logging.disable(disabled)
+        logging.root.setLevel(level)  # MLflow 2 reconfigures the root logger when it builds a database.
+        logging.root.handlers[:] = handlers
         for name in added:
             del os.environ[name]
 
@@ -118,11 +122,13 @@ def _within_deadline(work: Callable[[], None]) -> None:
 
 def _create_sqlite_store(uri: str) -> None:
     """Builds a new database aside. Built in place, a kill or a second run would leave it half migrated."""
-    path = Path(unquote(uri.removeprefix("sqlite:///")))
-    if not uri.startswith("sqlite:///") or "?" in uri or path.exists():
-        return
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+    from sqlalchemy.engine import make_url
 
+    url = make_url(uri)
+    path = Path(url.database or "")
+    if url.query or url.database == ":memory:" or path.exists():
+        return
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch, draft(path.parent) as built:
         SqlAlchemyStore(f"sqlite:///{scratch}/new.db", "./mlruns").engine.dispose()
