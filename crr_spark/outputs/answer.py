@@ -27,9 +27,11 @@ class Answer:
 def answer(document: Document) -> Answer:
     whole, status = views.whole(document), document["status"]
     codes = whole["warning_codes"] if status != "ok" else []
+    floor_range = _floor_range(document) if status == "weak" else None
+    weakness = "weakly identified" if floor_range else "in doubt"
     verdicts = {
         "ok": "The interval can be trusted, given the assumption.",
-        "weak": "The total is weakly identified: do not lean on any one number.",
+        "weak": f"The total is {weakness}: do not lean on any one number.",
         "not_identified": "The total is not identified: these lists give only a lower bound.",
     }
     bounds = span(whole["population_low"], whole["population_high"])
@@ -41,7 +43,7 @@ def answer(document: Document) -> Answer:
         verdict=verdicts[status],
         causes=[notice for notice in document["warnings"] if notice["code"] in codes],
         other_warnings=[notice for notice in document["warnings"] if notice["code"] not in codes],
-        floor_range=_floor_range(document) if status == "weak" else None,
+        floor_range=floor_range,
         floor_name=views.floor_name(document),
         population=people(whole["population"]) if known else span(whole["population_low"], None),
         interval=f"{interval_name(document['settings']['level'])} {bounds}" if known else None,
@@ -79,4 +81,6 @@ def _assumption(document: Document) -> str:
             f"{among}, the lists may depend on each other, but {listing(lists)} have no "
             f"{len(lists)}-way interaction: how the others go together is the same on and off the last."
         )
-    return f"{among}, being on {lists[0]} makes it no more and no less likely to be on {lists[1]}."
+    return (
+        f"{among}, being on list {lists[0]} makes someone neither more nor less likely to be on {lists[1]}."
+    )

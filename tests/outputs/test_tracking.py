@@ -1,0 +1,178 @@
+import json
+import logging
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import requests
+
+from crr_spark.outputs import run_fields, tracking
+
+AWKWARD = "Apurímac [sur] / costa"
+
+
+def logged(uri, experiment="crr-spark"):
+    from mlflow import MlflowClient
+
+    client = MlflowClient(uri)
+    return client, client.search_runs([client.get_experiment_by_name(experiment).experiment_id])
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """Holds the one store that these tests share, since making one takes seconds."""
+    return tmp_path_factory.mktemp("store")
+
+
+@pytest.fixture
+def store(home):
+    return f"sqlite:///{home}/mlflow.db"
+
+
+@pytest.fixture
+def server(workplace, store):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    command = [sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", "--port", str(port)]
+    command += ["--workers", "1", "--backend-store-uri", store]
+    environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    with open("server.log", "wb") as log:
+        process = subprocess.Popen(command, env=environment, stdout=log, stderr=log, start_new_session=True)
+    try:
+        deadline = time.monotonic() + 120
+        while not listening(port):
+            assert process.poll() is None, Path("server.log").read_text()
+            assert time.monotonic() < deadline, Path("server.log").read_text()
+            time.sleep(0.2)
+        requests.get(f"http://127.0.0.1:{port}/health", timeout=120).raise_for_status()
+        yield f"http://127.0.0.1:{port}"
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def test_two_first_runs_share_a_new_store_and_print_only_their_json(workplace, home, store, monkeypatch):
+    monkeypatch.chdir(home)
+    monkeypatch.delenv("MLFLOW_DISABLE_TELEMETRY")
+    program = (
+        "import os, atexit, crr_spark.cli as c; atexit.register(lambda: print(os.getenv({!r}))); c.main()"
+    )
+    command = [
+        sys.executable,
+        "-c",
+        program.format("MLFLOW_DISABLE_TELEMETRY"),
+        "estimate",
+        workplace / "in.csv",
+    ]
+    command += ["--lists", "a,b", "--count", "n", "--json"]
+    jobs = [
+        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) for _ in "12"
+    ]
+    for out, errors in [job.communicate() for job in jobs]:
+        assert out.endswith("}\ntrue\n")
+        document = json.loads(out.removesuffix("true\n"))
+        assert document["warnings"] == []
+        assert "INFO" not in errors
+        assert "WARNING" not in errors
+
+    monkeypatch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
+    _, runs = logged(store)
+    assert [run.info.status for run in runs] == ["FINISHED"] * 2
+    data, whole = runs[0].data, document["estimates"][0]
+    for name in ("capture_probability", "influence_variance", "observed", "population", "population_se"):
+        assert data.metrics[name] == whole[name]
+    assert data.metrics["seconds/total"] > 0
+    assert (data.params["lists"], data.params["level"]) == ("a,b", "0.95")
+    assert (data.tags["status"], data.tags["fingerprint"]) == ("ok", document["input"]["fingerprint"])
+
+
+def test_a_run_nests_in_the_programs_own_and_leaves_it_as_it_was(run, workplace, store, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", store)
+    assert run(mlflow=True, experiment="theirs").warnings == []
+    import mlflow
+
+    with mlflow.start_run(experiment_id=mlflow.get_experiment_by_name("theirs").experiment_id) as parent:
+        environment = dict(os.environ)
+        run(mlflow=True)
+        assert mlflow.active_run().info.run_id == parent.info.run_id
+        assert (dict(os.environ), logging.root.manager.disable) == (environment, logging.NOTSET)
+    parents = [run.data.tags.get("mlflow.parentRunId") for run in logged(store, "theirs")[1]]
+    assert (len(parents), parents.count(parent.info.run_id)) == (3, 1)
+
+
+def test_a_real_server_takes_awkward_names(run, table, server, monkeypatch, capsys):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", server)
+    names = [AWKWARD, AWKWARD.replace("[sur]", "(sur)"), "../..", "é" * 7000]
+    frame = pd.concat([table(both=100 * index, region=name) for index, name in enumerate(reversed(names))])
+    result = run(frame, by="region", mlflow=True, experiment="nightly")
+    assert "mlflow_failed" not in str(result.warnings)
+    assert capsys.readouterr() == ("", "")
+
+    client, [found] = logged(server, "nightly")
+    [key] = [key.removesuffix("name") for key, value in found.data.tags.items() if value == AWKWARD]
+    assert found.data.metrics[f"{key}population"] == pytest.approx(2100)
+    assert len([key for key in found.data.metrics if key.endswith("/observed")]) == len(names)
+    copy = Path(client.download_artifacts(found.info.run_id, "", "."))
+    assert json.loads((copy / "result.json").read_bytes()) == result.to_dict()
+    assert AWKWARD in (copy / "estimates.csv").read_text("utf-8")
+    assert AWKWARD in (copy / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("hangs", [False, True], ids=["refuses", "hangs"])
+def test_a_dead_server_costs_a_warning_and_not_the_result(run, workplace, monkeypatch, hangs):
+    with socket.socket() as dead:
+        dead.bind(("127.0.0.1", 0))
+        if hangs:
+            dead.listen()
+            monkeypatch.setattr(tracking, "DEADLINE", 1.0)
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:secret@127.0.0.1:{dead.getsockname()[1]}")
+        start = time.monotonic()
+        [notice] = run(mlflow=True, output="out").warnings
+    assert time.monotonic() - start < 20
+    assert notice["code"] == "mlflow_failed"
+    assert ("no answer in 1 s" in notice["message"]) == hangs
+    assert "secret" not in notice["message"]
+    assert json.loads(Path("out/result.json").read_bytes())["warnings"] == [notice]
+    assert "mlflow_failed" in Path("out/report.html").read_text("utf-8")
+
+
+def test_autologging_makes_no_run_of_a_fit(workplace, store, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", store)
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "automatic")
+    import mlflow.sklearn
+    from sklearn.linear_model import LogisticRegression
+
+    mlflow.sklearn.autolog(log_models=False, log_datasets=False, log_post_training_metrics=False, silent=True)
+    try:
+        with tracking.autolog_off():
+            with tracking.autolog_off():
+                LogisticRegression().fit([[0], [1]], [0, 1])
+            LogisticRegression().fit([[0], [1]], [0, 1])
+        LogisticRegression(C=7).fit([[0], [1]], [0, 1])
+    finally:
+        mlflow.sklearn.autolog(disable=True)
+    assert [run.data.params["C"] for run in logged(store, "automatic")[1]] == ["7"]
+
+
+def test_thousands_of_groups_give_a_bounded_run(many_groups):
+    metrics = run_fields.metrics(many_groups.to_dict())
+    assert len(metrics) < 500
+    assert metrics["group/site 1999/observed"] == 1300
+
+
+def test_databricks_gets_an_absolute_experiment_path():
+    assert tracking.experiment_path("nightly", "databricks://profile") == "/Shared/nightly"
+    assert tracking.experiment_path("/Users/ana/nightly", "databricks") == "/Users/ana/nightly"
+    assert tracking.experiment_path("nightly", "sqlite:///mlflow.db") == "nightly"
