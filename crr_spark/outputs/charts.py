@@ -30,6 +30,14 @@ def date_axis(axes: Axes) -> None:
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
 
 
+def whiskers(axes: Axes, xs: np.ndarray, rows: Sequence[Mapping[str, Any]], colour: str) -> None:
+    """Upright intervals. One with no upper end rises past the others, to an arrow."""
+    size, low, high = (floats(rows, f"population{end}") for end in ("", "_low", "_high"))
+    top, endless = 1.15 * np.nanmax([size, low, high]), np.isnan(high)
+    axes.vlines(xs, low, np.fmin(high, top), colour, alpha=0.6)
+    axes.plot(xs[endless], np.full(endless.sum(), top), "^", color=colour, alpha=0.6)
+
+
 def _legend(axes: Axes, columns: int = 3) -> None:
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, borderaxespad=0, columnspacing=1.2)
 
@@ -120,7 +128,7 @@ def _sensitivity(document: Document) -> Figure:
     figure, axes = _against(ratios, "odds ratio between the lists", document["input"]["observed"])
     if (factor := document["yardstick"]["odds_ratio"] if "yardstick" in document else 0) > 0:
         axes.axvspan(1 / factor, factor, color=BLUE, alpha=0.1, linewidth=0, label="yardstick")
-    axes.vlines(ratios, floats(rows, "population_low"), floats(rows, "population_high"), colour)
+    whiskers(axes, np.array(ratios), rows, colour)
     axes.plot(ratios, floats(rows, "population"), "o-", color=colour, label="estimate")
     axes.set_ylim(bottom=0)
     _legend(axes)

@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from crr_spark.outputs.breaks import break_codes
 from crr_spark.outputs.canvas import count_axis, new_figure, styled
-from crr_spark.outputs.charts import AMBER, BLUE, GREY, RED, date_axis, floats
+from crr_spark.outputs.charts import AMBER, BLUE, GREY, RED, date_axis, floats, whiskers
 from crr_spark.outputs.text import plain
 
 _SERIES = 12
@@ -34,7 +34,7 @@ def history_png(series: Mapping[str, Runs]) -> bytes:
 def _draw(runs: Runs, left: Axes, right: Axes) -> None:
     days = np.array([run["as_of"] for run in runs], "datetime64[D]")
     size, marker = floats(runs, "population"), "o" if len(runs) <= 60 else "."
-    left.vlines(days, floats(runs, "population_low"), floats(runs, "population_high"), BLUE, alpha=0.4)
+    whiskers(left, days, runs, BLUE)
     left.plot(days, size, marker=marker, color=BLUE, label="estimate")
     left.plot(days, floats(runs, "observed"), marker=".", linestyle=":", color=GREY, label="observed")
     if (weak := np.array([run["status"] == "weak" for run in runs])).any():

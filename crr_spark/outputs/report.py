@@ -11,7 +11,6 @@ from crr_spark.outputs.answer import answer
 from crr_spark.outputs.sections import Section, sections
 from crr_spark.outputs.text import group_name, interval_name, people, percent, plain, span
 from crr_spark.schema import Document
-from crr_spark.settings import Settings
 
 _ROWS, _NOTEBOOK_ROWS = 500, 25
 # Where a result went has no bearing on it, and a repeat must not overwrite the run that it checks.
@@ -86,10 +85,9 @@ def _completeness_by_group(document: Document) -> Section:
 
 def _config(document: Document) -> list[str]:
     """The lines of a --config file that repeats the run."""
-    unset = {name for name, default in Settings().to_dict().items() if not default and default != 0}
     settings = {
         name: value
         for name, value in document["settings"].items()
-        if name not in _DESTINATIONS and (value or (name not in unset and value is not False))
+        if name not in _DESTINATIONS and value not in (None, [])
     }
     return yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None).splitlines()

@@ -33,6 +33,8 @@ def die_before_rename(number):
     sys.addaudithook(watch)
 
 
+sys.dont_write_bytecode = True  # The size limit would leave a late import's cache file cut short.
+
 # 100 bytes end inside the history's entry, and 10,000 inside the report.
 deaths = [(die_inside_a_file, 100), (die_inside_a_file, 10_000), *((die_before_rename, n) for n in range(20))]
 for attempt, (arrange, point) in enumerate(deaths):
