@@ -39,7 +39,8 @@ class SparkFolder:
 
         pattern = re.sub(r"[\\*?\[\]{}]", r"\\\g<0>", self.uri) + "/run-*"
         try:
-            entries = self.spark.read.text(pattern, wholetext=True)
+            # Given one path, Spark first tries it as a stream's folder, and logs a stack trace for a glob.
+            entries = self.spark.read.text([pattern, pattern], wholetext=True)
             return dict(map(tuple, entries.select("_metadata.file_path", "value").collect()))
         except AnalysisException as error:
             if "PATH_NOT_FOUND" in str(error):
