@@ -50,9 +50,7 @@ def run(settings: Settings, frame: Any = None) -> Result:
     with timings.stage("read", "Opening the input"):
         spark = choose_spark(list(inputs.values()), settings)
         if not spark and "://" in str(settings.records):
-            raise InputError(
-                "Only Spark writes --records to a URI. Give a local path, or use --engine spark."
-            )
+            raise InputError("Only Spark writes --records to a URI. Give a local path, or use --engine spark.")
         source = open_inputs(inputs, settings, spark)
     try:
         with autolog_off():
@@ -73,9 +71,7 @@ def run(settings: Settings, frame: Any = None) -> Result:
 def _inputs(settings: Settings, frame: Any) -> dict[str, Any]:
     """Each input under its name, which is its list's name under --key."""
     if frame is None and not settings.input:
-        raise InputError(
-            "There is no input. Name a file, a folder or table:NAME, or set 'input' in the config."
-        )
+        raise InputError("There is no input. Name a file, a folder or table:NAME, or set 'input' in the config.")
     if frame is None:
         inputs = {input_name(path) if settings.key else path: path for path in settings.input}
         if len(inputs) < len(settings.input):
@@ -97,9 +93,7 @@ def _check_records(settings: Settings) -> None:
     inputs = [Path(name).resolve() for name in settings.input]
     foreign = path.is_dir() and any(not item.name.startswith(("part-", "_", ".")) for item in path.iterdir())
     if foreign or any(name.is_relative_to(path) for name in inputs):
-        raise InputError(
-            f"--records would replace {path}, which holds the input or other files. Give a new path."
-        )
+        raise InputError(f"--records would replace {path}, which holds the input or other files. Give a new path.")
 
 
 def _deliver(rows: Table, source: Source, frame: Any, settings: Settings) -> Any:

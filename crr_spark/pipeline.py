@@ -28,23 +28,18 @@ def run(
     table, chosen = prepared.table, prepared.chosen
     compared, separate = compared_groups(table, settings), separate_groups(table, settings)
     fits = table.covariates and not settings.probabilities
-    repeats = (settings.repeats or default_repeats(table.observed / table.copies)) if fits else 1
+    repeats = (settings.repeats or default_repeats(table, chosen[0])) if fits else 1
     settings = settings.model_copy(update={"repeats": repeats})
 
     copies, steps, rows = [], None, None
     for copy in map(table.copy, range(table.copies)):
         whole, people, predictor = cross_fit(copy, make_plan(copy, chosen, settings), timings, steps)
         parts = map(copy.group, separate)
-        groups = [
-            cross_fit(part, replace(make_plan(part, chosen, settings), curve=None), timings)[0]
-            for part in parts
-        ]
+        groups = [cross_fit(part, replace(make_plan(part, chosen, settings), curve=None), timings)[0] for part in parts]
         copies.append(Copy(whole, groups))
         steps = whole.steps
         if settings.records:
-            rows = records.spread_over_rows(
-                prepared.rows, records.scored_people(people, predictor), list(source.names)
-            )
+            rows = records.spread_over_rows(prepared.rows, records.scored_people(people, predictor), list(source.names))
 
     about: schema.Input = {
         "rows": prepared.row_count,
@@ -52,10 +47,10 @@ def run(
         "on_no_list": prepared.on_no_list,
         "engine": source.table.engine,
         "fingerprint": fingerprint(table, copies),
-        "lists": {
-            name: round(table.cells([i])[:, 1].sum() / table.copies) for i, name in enumerate(table.lists)
-        },
+        "lists": {name: round(table.cells([i])[:, 1].sum() / table.copies) for i, name in enumerate(table.lists)},
     }
+    if source.encoding:
+        about["encoding"] = source.encoding
     with timings.stage("estimate", "Computing the estimates"):
         document = describe(
             table, copies, compared, settings, about, {"versions": _versions(about), "timings": timings}
@@ -74,6 +69,5 @@ def _versions(about: schema.Input) -> dict[str, str]:
 @cache
 def _library_versions() -> dict[str, str]:
     return {
-        name: metadata.version(name)
-        for name in ("numpy", "scipy", "pandas", "pyarrow", "scikit-learn", "lightgbm")
+        name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "pyarrow", "scikit-learn", "lightgbm")
     }

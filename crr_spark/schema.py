@@ -43,6 +43,7 @@ class Input(TypedDict):
     engine: str
     fingerprint: str  # Of the people as the estimator saw them, in any order, file format or engine.
     lists: dict[str, int]  # Each list's size.
+    encoding: NotRequired[str]  # Of a text file that is not UTF-8.
 
 
 class Pattern(TypedDict):

@@ -28,9 +28,7 @@ def _settings(names: Iterable[str]) -> Callable[[Any], Any]:
         for name in reversed(list(names)):
             field, option = fields[name], flag(name)
             if field.annotation is bool:
-                command = click.option(f"{option}/--no-{option[2:]}", default=None, help=field.description)(
-                    command
-                )
+                command = click.option(f"{option}/--no-{option[2:]}", default=None, help=field.description)(command)
                 continue
             shown = ",".join(map(str, field.default)) if isinstance(field.default, tuple) else field.default
             text = field.description if shown in (None, "") else f"{field.description} Default: {shown}."
@@ -85,9 +83,7 @@ def simulate(scenario: str, population: int | None, seed: int, output: str) -> N
     chosen = find(scenario)
     population = population or chosen.population
     observed = write_scenario(chosen, population, seed, output)
-    click.echo(
-        f"Wrote {output}: the {observed:,} of {population:,} people who are on a list ({chosen.about})."
-    )
+    click.echo(f"Wrote {output}: the {observed:,} of {population:,} people who are on a list ({chosen.about}).")
 
 
 @crr.command()
@@ -96,12 +92,8 @@ def simulate(scenario: str, population: int | None, seed: int, output: str) -> N
 @_POPULATION
 @_SEED
 @click.option("--method", help="Estimators. Default: dr,plugin,tmle.")
-@click.option(
-    "--engine", type=click.Choice(["auto", "local", "spark"]), default="auto", help="Where runs go."
-)
-@_settings(
-    ["learner", "preset", "pair", "assumption", "folds", "repeats", "level", "interval", "floor", "margin"]
-)
+@click.option("--engine", type=click.Choice(["auto", "local", "spark"]), default="auto", help="Where runs go.")
+@_settings(["learner", "preset", "pair", "assumption", "folds", "repeats", "level", "interval", "floor", "margin"])
 @_JSON
 @click.option("--output", metavar="DIR", help="Folder for study.json, results.csv and a figure.")
 def study(name: str, as_json: bool, output: str | None, **options: Any) -> None:
@@ -135,9 +127,7 @@ def history(path: str, as_json: bool, output: str | None) -> None:
 
 @crr.command()
 @click.argument("pilot", nargs=-1)
-@click.option(
-    "--population", type=click.FloatRange(1, 1e15), help="The size you expect. Default: the pilot's."
-)
+@click.option("--population", type=click.FloatRange(1, 1e15), help="The size you expect. Default: the pilot's.")
 @click.option("--coverage", metavar="P1,P2", help="The share of the population on each list.")
 @click.option("--target", type=_FRACTION, help="Find the second list that gives this margin: 0.05 is ±5%.")
 @click.option("--level", type=_FRACTION, default=0.95, show_default=True, help="Confidence level.")
@@ -152,9 +142,7 @@ def plan(pilot: tuple[str, ...], coverage: str | None, as_json: bool, **options:
     try:
         shares = [float(share) for share in coverage.split(",")] if coverage else []
     except ValueError:
-        raise InputError(
-            f"--coverage cannot be {coverage!r}. Give shares between 0 and 1, as in 0.6,0.3."
-        ) from None
+        raise InputError(f"--coverage cannot be {coverage!r}. Give shares between 0 and 1, as in 0.6,0.3.") from None
     if pilot:
         found = plan_from_pilot(pilot, **options)
     else:

@@ -68,9 +68,7 @@ class PairDesign:
 
     def values(self, cell: np.ndarray, predictions: Predictions, floor: float) -> Values:
         if self.margin and len(predictions) == 3:
-            chances = Chances.from_q(
-                *truncate(predictions[0], predictions[1], predictions[2], max(floor, _TINY))
-            )
+            chances = Chances.from_q(*truncate(predictions[0], predictions[1], predictions[2], max(floor, _TINY)))
         elif self.margin:
             chances = self._chances(predictions).truncated(floor)
         else:
@@ -93,9 +91,7 @@ class PairDesign:
             return Chances(*(np.maximum(chance, _TINY) for chance in predictions))
         q1, q2, q12 = predictions
         return (
-            Chances.from_q(q1, q2, q12)
-            if self.models == "supplied"
-            else Chances.from_q(*truncate(q1, q2, q12, _TINY))
+            Chances.from_q(q1, q2, q12) if self.models == "supplied" else Chances.from_q(*truncate(q1, q2, q12, _TINY))
         )
 
 
@@ -113,9 +109,7 @@ class PatternDesign:
 
         base = int(self.counts.argmax())
         return tuple(
-            Target(
-                (cell,), (base,), half, "" if half else f"on {named(cell)} only, against {named(base)} only"
-            )
+            Target((cell,), (base,), half, "" if half else f"on {named(cell)} only, against {named(base)} only")
             for half in (0, 1)
             for cell in self._others()
         )

@@ -1,4 +1,4 @@
-"""Training: a hashed sample goes to one task per repeat, fold and analysis, and models come back."""
+"""Training: a hashed sample goes to a few tasks, and each fold's models come back."""
 
 import pickle
 import traceback
@@ -25,7 +25,6 @@ from crr_spark.nuisance.learners import make_learner
 from crr_spark.nuisance.protocol import Model, Training
 
 _PARCELS = pa.schema([("task", pa.int64()), ("parcel", pa.binary())])
-_MOST_TASKS = 64  # Each receives the whole sample. Further fits share a task.
 _ENCODING_ROWS = 100_000
 
 Job = tuple[int, int, int]  # Repeat, fold and analysis.
@@ -47,8 +46,9 @@ def fit(table: CaptureTable, plan: Plan, analyses: Sequence[int]) -> Fitted:
     if not plan.covariates:
         return Fitted([], {})
     jobs = [(r, fold, a) for r in range(plan.repeats) for fold in range(plan.folds) for a in analyses]
-    tasks = max(1, min(len(jobs), _MOST_TASKS))
-    parcels = training_sample(table, plan).map(partial(_parcels, tasks), _PARCELS)
+    sample = training_sample(table, plan)
+    tasks = max(1, min(len(jobs), sample.workers))  # Each sorts and encodes the whole sample, so jobs share them.
+    parcels = sample.map(partial(_parcels, tasks), _PARCELS)
     answers = parcels.map_groups("task", tasks, partial(_task, plan, jobs, tasks), _PARCELS).collect()
     parts = [pickle.loads(parcel) for parcel in answers.sort_by("task")["parcel"].to_pylist()]
     for part in parts:
@@ -104,9 +104,7 @@ def _task(plan: Plan, jobs: list[Job], tasks: int, parcels: pd.DataFrame) -> pd.
             deal(sample["key"], sample["count"], repeat, plan.folds),
             cell_of(sample["pattern"], design.lists),
         )
-        trainings = [
-            _training(target, fold, dealt, cell, inflation(sample), covariates) for target in design.targets
-        ]
+        trainings = [_training(target, fold, dealt, cell, inflation(sample), covariates) for target in design.targets]
         seed = int(np.random.SeedSequence([plan.seed, repeat, fold]).generate_state(1)[0] >> 2)
         try:
             models = make_learner(plan.learner, plan.paper).fit(trainings, seed)
@@ -118,9 +116,7 @@ def _task(plan: Plan, jobs: list[Job], tasks: int, parcels: pd.DataFrame) -> pd.
 
 
 def _failure(error: Exception, repeat: int, fold: int) -> FitError:
-    failure = FitError(
-        f"The models of fold {fold} in repeat {repeat} failed to fit: {type(error).__name__}: {error}"
-    )
+    failure = FitError(f"The models of fold {fold} in repeat {repeat} failed to fit: {type(error).__name__}: {error}")
     failure.add_note(traceback.format_exc())
     return failure
 
@@ -129,10 +125,7 @@ def _in_order(parts: list[Columns]) -> Columns:
     """By key, so that no model depends on how the rows were partitioned."""
     order = np.argsort(np.concatenate([part["key"].astype(np.int64) for part in parts]))
     kinds = {name: np.float64 if values.dtype.kind == "f" else np.int64 for name, values in parts[0].items()}
-    return {
-        name: np.concatenate([part[name].astype(kind) for part in parts])[order]
-        for name, kind in kinds.items()
-    }
+    return {name: np.concatenate([part[name].astype(kind) for part in parts])[order] for name, kind in kinds.items()}
 
 
 def _features(plan: Plan, sample: Columns) -> list[Feature]:

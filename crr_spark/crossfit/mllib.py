@@ -44,9 +44,7 @@ def with_predictions(table: CaptureTable, plan: Plan, features: Sequence[Feature
                 for target in design.targets:
                     columns.append(f"p{len(columns)}")
                     try:
-                        held = _predict(
-                            plan, _training(others, cast(Column, cell), target), held, columns[-1]
-                        )
+                        held = _predict(plan, _training(others, cast(Column, cell), target), held, columns[-1])
                     except Exception as error:
                         raise FitError(
                             f"The models of fold {fold} in repeat {repeat} failed to fit: {error}"
@@ -92,9 +90,7 @@ def _predict(plan: Plan, training: DataFrame, held: DataFrame, name: str) -> Dat
     # Trees train on balanced outcomes: MLlib's forests merge leaves that predict the same class, and its
     # boosting starts from even odds. The odds are then scaled back.
     boost = 1.0 if plan.learner == "mllib-logistic" else no / yes
-    training = training.withColumn(
-        "weight", F.col("weight") * F.when(F.col("label") == 1, boost).otherwise(1.0)
-    )
+    training = training.withColumn("weight", F.col("weight") * F.when(F.col("label") == 1, boost).otherwise(1.0))
     model = _classifier(plan, min(yes, no)).fit(training)
     chance = vector_to_array(F.col("probability"))[1]
     predicted = model.transform(held).withColumn(name, chance / (chance + boost * (1 - chance)))

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from crr_spark.settings import Settings
 
 _FLOORS = (0.01, 0.025, 0.05, 0.1, 0.2)
-_REPEATS = ((3_000, 10), (10_000, 5), (50_000, 3))  # Below this many observed people, this many repeats.
+_REPEATS = ((300, 10), (1_500, 5), (15_000, 3))  # Below this overlap, this many repeats.
+_SCORED = 2_000_000  # People times repeats, past which there are fewer repeats.
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,11 @@ class Plan:
         return [] if self.supplied else [i for i, a in enumerate(self.analyses) if a.proportions is None]
 
 
-def default_repeats(observed: float) -> int:
-    return next((repeats for below, repeats in _REPEATS if observed < below), 1)
+def default_repeats(table: CaptureTable, lists: tuple[int, ...]) -> int:
+    """The luck of the folds matters where the models have little to learn from, and that is the overlap."""
+    cells = Cells(table.cells(lists).sum(axis=0, keepdims=True) / table.copies)
+    repeats = next((repeats for below, repeats in _REPEATS if cells.overlap[0] < below), 1)
+    return max(1, min(repeats, int(_SCORED / cells.observed[0])))
 
 
 def make_plan(table: CaptureTable, chosen: Sequence[tuple[int, ...]], settings: "Settings") -> Plan:

@@ -48,8 +48,6 @@ def spread_over_rows(rows: Table, scored: Table, columns: Sequence[str]) -> Tabl
     listed = extend(rows.between("pattern", 1).between("count", 1), {"listed": Constant(1)})
     rest = rows.between("pattern", 0, 0).union(rows.between("pattern", 1).between("count", 0, 0))
     totals = extend(listed, {"total": "count"}).collapse(["key", "listed"], ["total"])
-    joined = listed.union(extend(rest, {"listed": Constant(0)})).join(
-        totals.join(scored, ["key"]), ["key", "listed"]
-    )
+    joined = listed.union(extend(rest, {"listed": Constant(0)})).join(totals.join(scored, ["key"]), ["key", "listed"])
     weights = {"weight": Product("weight", "count", "total"), "influence": Product("influence", "listed")}
     return keep(extend(joined, weights), [*columns, *ADDED])

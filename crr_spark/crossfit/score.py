@@ -38,9 +38,7 @@ class Scorer:
                 if place == 0 and self.steps:
                     step = self.steps.index(batch[self.steps.variable.column][part.rows])
                     sums.add("steps", step * plan.repeats + part.repeat, *moments)
-                    sums.add(
-                        "step cells", step * len(scored.analysis.design.counts) + scored.cell, part.people
-                    )
+                    sums.add("step cells", step * len(scored.analysis.design.counts) + scored.cell, part.people)
                 if scored.analysis.proportions is None:
                     self._modelled(place, part, scored, sums)
             if len(part.scored) > 1:
@@ -66,7 +64,7 @@ class Scorer:
             sums.add(f"targeting/{place}/{part.repeat}", key[described], part.people[described])
         if part.repeat == 0:
             self._calibration(place, part, scored, sums)
-            self._levels(place, part, scored, sums)
+        self._levels(place, part, scored, sums)
 
     def _floors(self, place: int, part: HeldOut, scored: Scored, sums: Sums) -> None:
         """The people at the floor, then the change in the estimate under each other floor."""
@@ -107,16 +105,16 @@ class Scorer:
             first, second = (scored.cell & 1) / chances.first, (scored.cell >> 1) / chances.second
             both = first * second
             first, second = part.people * (first - both), second - both
-            misfit = [first, part.people * second, part.people * both, first * second]
-        for number, (feature, codes) in enumerate(
-            zip(part.covariates.features, part.covariates.codes, strict=True)
-        ):
+            misfit = [first, part.people * second, first * second, part.people * chances.plug_in(scored.cell)]
+        held = part.repeat * self.predictor.plan.folds + part.fold
+        for number, feature in enumerate(part.covariates.features):
+            codes = part.covariates.codes[number]
             level = levels_of(feature)[codes] if feature.is_number else codes
-            sums.add(
-                f"levels/{place}/{number}", (scored.group * feature.size + level) * 2 + overlap, part.people
-            )
+            if part.repeat == 0:
+                index = (scored.group * feature.size + level) * 2 + overlap
+                sums.add(f"levels/{place}/{number}", index, part.people)
             if misfit:
-                sums.add(f"misfit/{place}/{number}", level, *misfit)
+                sums.add(f"misfit/{place}/{number}", level + held * feature.size, *misfit)
 
     def _disagreement(self, part: HeldOut, sums: Sums) -> None:
         """Sums and cross-products of u over the pairs, where u is 0 off a pair."""

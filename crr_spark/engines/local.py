@@ -3,14 +3,14 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import reduce
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from crr_spark.engines import table as t
 from crr_spark.engines.hashing import xxhash64
@@ -18,7 +18,8 @@ from crr_spark.replacing import replacing
 
 _BATCH = 1 << 17
 _PARTITION = 4 * _BATCH
-_WORTH_THREADS = 8 << 20  # Bytes. On less, threads only contend for the interpreter.
+_WORTH_THREADS = 4 << 20  # Bytes. On less, threads only contend for the interpreter.
+_MOST_THREADS = 8
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
@@ -31,6 +32,10 @@ class LocalTable:
     @property
     def schema(self) -> pa.Schema:
         return self.data.schema
+
+    @property
+    def workers(self) -> int:
+        return min(os.cpu_count() or 1, _MOST_THREADS) if self.data.nbytes >= _WORTH_THREADS else 1
 
     def select(self, columns: Mapping[str, t.Expression]) -> "LocalTable":
         return LocalTable(pa.table({name: self._evaluate(value) for name, value in columns.items()}))
@@ -114,10 +119,10 @@ class LocalTable:
 
     def _each(self, job: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         # One BLAS thread, as on an executor: sums then add in the same order on both engines.
-        with threadpool_limits(1):
-            if self.data.nbytes < _WORTH_THREADS or len(items) == 1:
+        with _thread_pools().limit(limits=1):
+            if min(self.workers, len(items)) <= 1:
                 return [job(item) for item in items]
-            with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+            with ThreadPoolExecutor(self.workers) as pool:
                 return list(pool.map(job, items))
 
     def _evaluate(self, expression: t.Expression) -> Any:
@@ -144,6 +149,11 @@ class LocalTable:
             case t.Product(left, right, over):
                 product = pc.multiply_checked(self.data[left], self.data[right])
                 return (pc.divide(product, self.data[over]) if over else product).fill_null(0)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()  # Slow to make: it inspects every loaded library.
 
 
 def _number(column: pa.ChunkedArray) -> np.ndarray:

@@ -60,9 +60,7 @@ def spark_session() -> "SparkSession":
         except RuntimeError as error:
             output.seek(0)
             said = " ".join(output.read(500).decode(errors="replace").split()) or error
-            raise InputError(
-                f"Spark did not start: {said}. Install Java 17, or use --engine local."
-            ) from None
+            raise InputError(f"Spark did not start: {said}. Install Java 17, or use --engine local.") from None
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The Spark engine. It uses the DataFrame API only, so that it also runs under Spark Connect."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
 from typing import Any
@@ -17,6 +18,7 @@ from crr_spark.progress import log
 from crr_spark.replacing import replacing
 
 _INLINE_LOOKUP = 64  # Values. A longer look-up is a broadcast join, as is one on times: a literal has a zone.
+_CLUSTER = 64  # Taken as the cores of any Spark that is not local.
 _PLAIN = (T.NumericType, T.StringType, T.BooleanType, T.DateType, T.TimestampNTZType, T.NullType)
 
 
@@ -38,6 +40,14 @@ class SparkTable:
     def schema(self) -> pa.Schema:
         return pa.schema([(field.name, _arrow_type(field.dataType)) for field in self.frame.schema])
 
+    @property
+    def workers(self) -> int:
+        try:
+            threads = re.fullmatch(r"local\[(\d+|\*).*", self.frame.sparkSession.conf.get("spark.master") or "")
+        except PySparkException:  # Spark Connect may keep its settings to itself.
+            threads = None
+        return _CLUSTER if not threads else os.cpu_count() or 1 if threads[1] == "*" else int(threads[1])
+
     def select(self, columns: Mapping[str, t.Expression]) -> "SparkTable":
         frame = self.frame
 
@@ -54,15 +64,13 @@ class SparkTable:
                     return _number(F.col(column), self.schema.field(column).type)
                 case t.Text(column):
                     return F.col(column).cast("string")
-                case t.Lookup(column, values, results) if len(
-                    values
-                ) <= _INLINE_LOOKUP and not pa.types.is_timestamp(values.type):
+                case t.Lookup(column, values, results) if len(values) <= _INLINE_LOOKUP and not pa.types.is_timestamp(
+                    values.type
+                ):
                     return _case(F.col(column), values.to_pylist(), results)
                 case t.Lookup(column, values, results):
                     found, result = f"{name}_value", f"{name}_result"
-                    pairs = _frame(
-                        frame.sparkSession, pa.table({found: values, result: pa.array(results, pa.int64())})
-                    )
+                    pairs = _frame(frame.sparkSession, pa.table({found: values, result: pa.array(results, pa.int64())}))
                     frame = frame.join(F.broadcast(pairs), F.col(column).eqNullSafe(F.col(found)), "left")
                     return F.coalesce(result, F.lit(0).cast("long"))
                 case t.Bits(parts):
@@ -81,14 +89,10 @@ class SparkTable:
         return self.derive(frame.select(*selected))
 
     def between(self, column: str, low: int, high: int | None = None) -> "SparkTable":
-        return self.derive(
-            self.frame.where(F.col(column) >= low if high is None else F.col(column).between(low, high))
-        )
+        return self.derive(self.frame.where(F.col(column) >= low if high is None else F.col(column).between(low, high)))
 
     def sample(self, key: str, share: str, count: str) -> "SparkTable":
-        return self.derive(
-            self.frame.where(F.pmod(key, F.lit(t.DRAWS)) < F.col(share).cast("double") * F.col(count))
-        )
+        return self.derive(self.frame.where(F.pmod(key, F.lit(t.DRAWS)) < F.col(share).cast("double") * F.col(count)))
 
     def collapse(self, keys: Sequence[str], totals: Sequence[str]) -> "SparkTable":
         return self.derive(self.frame.groupBy(*keys).agg(*(F.sum(name).alias(name) for name in totals)))
@@ -107,7 +111,7 @@ class SparkTable:
             return kernel(rows.drop(columns="task_"))
 
         # A stated number of partitions keeps Spark from merging small groups that are slow to compute.
-        tasks = self.frame.withColumn("task_", F.pmod(key, F.lit(groups))).repartition(4 * groups, "task_")
+        tasks = self.frame.withColumn("task_", F.pmod(key, F.lit(groups))).repartition(8 * groups + 1, "task_")
         return self.derive(tasks.groupBy("task_").applyInPandas(apply, _spark_schema(schema)))
 
     def cache(self) -> "SparkTable":
@@ -130,9 +134,7 @@ class SparkTable:
     def repeated(self, column: str, within: Sequence[str]) -> list[int | None]:
         # Ids mostly come in runs. A bitmap of each 64 then shrinks the shuffle 64 times over.
         blocks = self.frame.groupBy(F.shiftright(column, 6).alias("block"), *within).agg(
-            F.expr(f"count(1) > coalesce(bit_count(bit_or(shiftleft(1L, int({column} & 63)))), 0)").alias(
-                "bad"
-            )
+            F.expr(f"count(1) > coalesce(bit_count(bit_or(shiftleft(1L, int({column} & 63)))), 0)").alias("bad")
         )
         suspects = [row.block for row in blocks.where("bad").sort("block").limit(100).collect()]
         if not suspects or suspects[0] is None:
@@ -182,9 +184,7 @@ def _portable(kind: pa.DataType) -> pa.DataType:
 
 
 def _spark_schema(schema: pa.Schema) -> T.StructType:
-    return T.StructType(
-        [T.StructField(f.name, from_arrow_type(f.type, prefer_timestamp_ntz=True)) for f in schema]
-    )
+    return T.StructType([T.StructField(f.name, from_arrow_type(f.type, prefer_timestamp_ntz=True)) for f in schema])
 
 
 def _arrow_type(kind: T.DataType) -> pa.DataType:

@@ -10,9 +10,7 @@ from crr_spark.inference.sums import Sums
 
 Columns = dict[str, np.ndarray]
 
-_SCHEMA = pa.schema(
-    [("name", pa.string()), ("index", pa.int64()), ("column", pa.int64()), ("total", pa.float64())]
-)
+_SCHEMA = pa.schema([("name", pa.string()), ("index", pa.int64()), ("column", pa.int64()), ("total", pa.float64())])
 _ROWS = 100_000  # Spark's batches can be far smaller, and a kernel has a cost per call.
 
 
@@ -39,9 +37,7 @@ def sum_over(table: Table, kernel: Callable[[Columns, Sums], None]) -> Sums:
     sums = Sums()
     for code, name in enumerate(names.dictionary.to_pylist()):
         rows = np.flatnonzero(names.indices.to_numpy() == code)
-        sums.add(
-            name, index[rows], *(total[rows] * (column[rows] == c) for c in range(column[rows].max() + 1))
-        )
+        sums.add(name, index[rows], *(total[rows] * (column[rows] == c) for c in range(column[rows].max() + 1)))
     return sums
 
 

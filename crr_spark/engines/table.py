@@ -79,6 +79,10 @@ class Table(Protocol):
     @property
     def schema(self) -> pa.Schema: ...
 
+    @property
+    def workers(self) -> int:
+        """About how many tasks can run at once."""
+
     def select(self, columns: Mapping[str, Expression]) -> Self: ...
 
     def between(self, column: str, low: int, high: int | None = None) -> Self:

@@ -133,12 +133,8 @@ def _agreement(runs: Sequence[CrossFit], names: Sequence[str]) -> schema.Agreeme
     sums = np.mean([run.sums.dense("pairs", [pairs], 1 + pairs) for run in runs], axis=0) / plan.repeats
     kept = np.eye(pairs)[usable]
     contrasts = kept[1:] - kept[:1]
-    statistic, freedom, p_value = agreement_test(
-        contrasts @ sums[:, 0], contrasts @ sums[:, 1:] @ contrasts.T
-    )
-    left_out = [
-        [names[i] for i in a.design.lists] for a, ok in zip(plan.analyses, usable, strict=True) if not ok
-    ]
+    statistic, freedom, p_value = agreement_test(contrasts @ sums[:, 0], contrasts @ sums[:, 1:] @ contrasts.T)
+    left_out = [[names[i] for i in a.design.lists] for a, ok in zip(plan.analyses, usable, strict=True) if not ok]
     return {"statistic": statistic, "degrees_of_freedom": freedom, "p_value": p_value, "left_out": left_out}
 
 

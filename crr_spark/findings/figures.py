@@ -16,12 +16,8 @@ Groups = Sequence[schema.Group]  # The reported rows: {} for the whole, then eac
 def estimates(rows: Rows, groups: Groups) -> list[schema.Estimate]:
     size = rows.size
     low, high = rows.bounds(size)
-    chances = [
-        rows.known(values) for values in capture_probability(size, rows.settings.level, np.isinf(high))
-    ]
-    population, se, upper, variance = map(
-        rows.known, (size.population, size.se, high, size.influence_variance)
-    )
+    chances = [rows.known(values) for values in capture_probability(size, rows.settings.level, np.isinf(high))]
+    population, se, upper, variance = map(rows.known, (size.population, size.se, high, size.influence_variance))
     converged = np.all([copy.converged for copy in rows.copies], axis=0)
     found = []
     for row, group in enumerate(groups):

@@ -34,12 +34,12 @@ def sparse_levels(run: CrossFit, place: int, cells: Cells, se: np.ndarray) -> li
     """For the whole, then for each group. A group also inherits the whole's, where it has many such records."""
     found: dict[int, list[Sparse]] = defaultdict(list)
     rate = cells.overlap / np.maximum(cells.observed, 1)
+    enough = np.minimum(se / thresholds.UNSEEN_PER_RECORD, thresholds.LEVEL_SHARE * cells.observed)
+    enough = np.maximum(enough, thresholds.FEWEST_RECORDS)
     for number, (variable, feature) in enumerate(zip(run.plan.covariates, run.features, strict=True)):
         key, people = run.sums.sparse(f"levels/{place}/{number}")
         in_groups, columns = key // 2 + feature.size, [people[:, 0], people[:, 0] * (key % 2)]
-        key, totals = total_by(
-            np.append(in_groups % feature.size, in_groups), [np.tile(c, 2) for c in columns]
-        )
+        key, totals = total_by(np.append(in_groups % feature.size, in_groups), [np.tile(c, 2) for c in columns])
         (row, level), (records, overlap) = np.divmod(key, feature.size), totals.T
         expected = records * rate[row]
         thin = (
@@ -47,7 +47,7 @@ def sparse_levels(run: CrossFit, place: int, cells: Cells, se: np.ndarray) -> li
             & (overlap <= thresholds.SPARSE_SHARE * expected)
             & (overlap < thresholds.SPARSE_OVERLAP)
         )
-        matters = records >= np.maximum(se[row] / thresholds.UNSEEN_PER_RECORD, thresholds.FEWEST_RECORDS)
+        matters = records >= enough[row]
         inherited = np.isin(level, level[thin & matters & (row == 0)])
         for i in np.flatnonzero((thin | inherited) & matters):
             condition = _condition(variable, feature, level[i])
@@ -71,15 +71,35 @@ def _condition(variable: Variable, feature: Feature, level: int) -> str:
 
 
 def misfit_of(run: CrossFit, place: int) -> Misfit | None:
-    """The covariate along which the models' joint error is largest.
+    """The covariate along which the models' joint error is clearly largest.
 
-    The bias is the product of the two models' errors. In each level, (ΣY1/π1 − C)(ΣY2/π2 − C)/C with
-    C = ΣY1·Y2/(π1·π2) estimates it, once each record's product with itself is taken out.
+    The bias in a level is its population times the product of the two models' mean errors. Within one
+    fold, Σ Y1/π1·(1 − Y2/π2) and its mirror image estimate those errors from records that the models
+    never saw, once each record's product with itself is taken out.
+    """
+    plan, found = run.plan, []
+    for number, (variable, feature) in enumerate(zip(plan.covariates, run.features, strict=True)):
+        sums = run.sums.dense(f"misfit/{place}/{number}", [plan.repeats * plan.folds, feature.size], 4)
+        first, second, own, population = sums.transpose(2, 0, 1)
+        shifts = (first * second - own) / np.maximum(population.mean(axis=0), 1e-9) / plan.repeats
+        if abs(shifts.sum()) > thresholds.MISFIT_EVIDENCE * np.sqrt((shifts**2).sum()):
+            found.append(Misfit(variable.name, float(shifts.sum())))
+    return max(found, key=lambda misfit: abs(misfit.shift), default=None)
+
+
+def small_levels_of(run: CrossFit, place: int, population: float) -> Misfit | None:
+    """The category whose levels are too small for their differences to be learnt, and the likely shortfall.
+
+    Ignoring a category would cost about the squared coefficient of variation of its levels' rates of
+    overlap. A level with m overlaps keeps about 1/(1 + m) of that.
     """
     found = []
     for number, (variable, feature) in enumerate(zip(run.plan.covariates, run.features, strict=True)):
-        first, second, both, own = run.sums.dense(f"misfit/{place}/{number}", [feature.size], 4).T
-        # Levels with a handful of overlaps would add only noise. ΣY1·Y2/(π1·π2)² is about `own`.
-        solid = both**2 > thresholds.FEW_OVERLAPS * np.abs(own)
-        found.append(Misfit(variable.name, float(((first * second - own)[solid] / both[solid]).sum())))
-    return max(found, key=lambda misfit: abs(misfit.shift), default=None)
+        key, people = run.sums.sparse(f"levels/{place}/{number}")
+        records, overlap = total_by(key // 2 % feature.size, [people[:, 0], people[:, 0] * (key % 2)])[1].T
+        rate = overlap.sum() / records.sum()
+        excess = ((overlap - rate * records) ** 2 - records * rate * (1 - rate)).sum()
+        variation = max(excess, 0) / ((rate * records) ** 2).sum()
+        unlearnt = np.average(1 / (1 + overlap), weights=records)
+        found.append(Misfit(variable.name, float(population * variation * unlearnt) * (not feature.is_number)))
+    return max(found, key=lambda misfit: misfit.shift, default=None)

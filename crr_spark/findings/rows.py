@@ -47,16 +47,12 @@ class Rows:
 
     @cached_property
     def signals(self) -> list[Signal]:
-        found = [
-            signal for copy in self.copies for signal in signals(copy, self.method, self.lists, self.settings)
-        ]
+        found = [signal for copy in self.copies for signal in signals(copy, self.method, self.lists, self.settings)]
         share, copies = self.imputation_share, len(self.copies)
         few = Signal(
             "few_copies",
             self.identified & (share**2 * thresholds.RUBIN_FREEDOM > max(copies - 1, 1)),
-            lambda row: (
-                f"imputation makes {share[row]:.0%} of the variance, and only {copies} copies measure it"
-            ),
+            lambda row: f"imputation makes {share[row]:.0%} of the variance, and only {copies} copies measure it",
         )
         return [signal for signal in (*found, *self.further, few) if signal.rows.any()]
 
@@ -69,13 +65,9 @@ class Rows:
     def bounds(self, size: Size, level: float | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Infinite where there is no upper end."""
         low, high = population_bounds(size, level or self.settings.level, self.settings.interval)
-        unbounded = np.any(
-            [~self.identified, *(signal.rows for signal in self.signals if signal.unbounded)], axis=0
-        )
+        unbounded = np.any([~self.identified, *(signal.rows for signal in self.signals if signal.unbounded)], axis=0)
         return np.where(self.identified, low, size.observed), np.where(unbounded, np.inf, high)
 
     def known(self, values: np.ndarray) -> list[float | None]:
         """As JSON: null where the row is not identified or the value has no bound."""
-        return [
-            float(v) if ok and np.isfinite(v) else None for v, ok in zip(values, self.identified, strict=True)
-        ]
+        return [float(v) if ok and np.isfinite(v) else None for v, ok in zip(values, self.identified, strict=True)]

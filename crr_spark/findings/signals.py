@@ -61,9 +61,7 @@ def _of_counts(evidence: Evidence, size: Size, lists: Sequence[str], settings: S
     yield Signal(
         "contradicted_by_other_lists",
         contradicted(size, settings.level, settings.interval),
-        lambda row: (
-            f"{series(lists)} give {size.raw[row]:,.0f} people, but {observed[row]:,.0f} were observed"
-        ),
+        lambda row: f"{series(lists)} give {size.raw[row]:,.0f} people, but {observed[row]:,.0f} were observed",
         unbounded=True,
     )
     yield Signal(
@@ -80,9 +78,7 @@ def _of_models(evidence: Evidence, size: Size, method: str, settings: Settings) 
     yield Signal(
         "level_without_overlap",
         np.array([bool(levels) for levels in evidence.sparse]),
-        lambda row: _sparse_text(
-            evidence.sparse[row], "both lists" if evidence.cells.is_pair else "two lists"
-        ),
+        lambda row: _sparse_text(evidence.sparse[row], "both lists" if evidence.cells.is_pair else "two lists"),
     )
     if changes:
         word, floor = ("margin", settings.margin) if settings.margin else ("floor", settings.floor)
@@ -109,10 +105,18 @@ def _of_models(evidence: Evidence, size: Size, method: str, settings: Settings) 
         yield Signal(
             "plug_in_biased",
             np.abs(size.raw - robust) > limit.PLUG_IN_GAP * se + 1e-6,
-            lambda row: (
-                f"the plug-in gives {size.raw[row]:,.0f} and the doubly robust estimate {robust[row]:,.0f}"
-            ),
+            lambda row: f"the plug-in gives {size.raw[row]:,.0f} and the doubly robust estimate {robust[row]:,.0f}",
         )
+    short = np.array([misfit.shift if misfit else 0.0 for misfit in evidence.small_levels])
+    yield Signal(
+        "small_levels",
+        short > limit.SMALL_LEVELS * se,
+        lambda row: (
+            f"the levels of {getattr(evidence.small_levels[row], 'covariate', '')} differ, but hold too few "
+            f"overlaps to learn how, so the estimate may be some {short[row]:,.0f} too low"
+        ),
+        symptom=True,
+    )
     shift = np.array([misfit.shift if misfit else 0.0 for misfit in evidence.misfit])
     yield Signal(
         "poor_fit",
@@ -148,11 +152,7 @@ def group_signals(evidence: Evidence, method: str, names: Sequence[str]) -> list
     if evidence.modelled[0]:
         guessed = np.abs(size.raw - size.observed)[lacking].sum()
         detail = f"{guessed:,.0f} of the unseen people are extrapolated to groups with no overlap ({which})"
-        return [
-            Signal(
-                "extrapolated_groups", whole & (guessed > limit.EXTRAPOLATED * size.se), lambda row: detail
-            )
-        ]
+        return [Signal("extrapolated_groups", whole & (guessed > limit.EXTRAPOLATED * size.se), lambda row: detail)]
     bias = cells.unseen_bias[1:].sum()
     counted = f"{which} count{'s only its' if len(lacking) == 1 else ' only their'} {cells.observed[lacking].sum():,.0f} observed"
     inflated = f"the groups' small overlaps inflate their sum by about {bias:,.0f}"
@@ -178,9 +178,12 @@ def _sparse_text(levels: list[Sparse], lists: str) -> str:
             where = f"{series(names)} {'is' if len(same) == 1 else 'are'} missing"
         else:
             where = series([f"{level.covariate} is {level.condition}" for level in same], most=3, word="or")
-        clauses.append(f"{f'only {overlap}' if overlap else 'none'} of the {records:,} records where {where}")
-    more = f"; and few in {len(clauses) - _MOST_LEVELS} more levels" if len(clauses) > _MOST_LEVELS else ""
-    text = f"on {lists} are {'; '.join(clauses[:_MOST_LEVELS])}{more}"
+        verb = "are" if overlap > 1 else "is"
+        clauses.append(
+            f"{f'only {overlap}' if overlap else 'none'} of the {records:,} records where {where} {verb} on {lists}"
+        )
+    more = f"; and so on for {len(clauses) - _MOST_LEVELS} more levels" if len(clauses) > _MOST_LEVELS else ""
+    text = f"{'; '.join(clauses[:_MOST_LEVELS])}{more}"
     if any(missing for _, _, missing in causes):
         text += (
             ". A likely cause: covariates merged from several lists are more complete for people on more lists, "

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from crr_spark.capture import Label
 from crr_spark.schema import Notice
 
-_MOST_CASES = 4
+_MOST_CASES = 2
 
 # In order of importance.
 ADVICE = {
@@ -30,6 +30,7 @@ ADVICE = {
     "the lists are dependent or the models are poor.",
     "tmle_not_converged": "Use --method dr, or a learner with a better first fit.",
     "plug_in_biased": "The plug-in's interval ignores its bias. Use --method dr.",
+    "small_levels": "Merge its levels into larger ones.",
     "poor_fit": "Use a more flexible learner, such as the default, or check that covariate's coding.",
     "few_records_dominate": "The standard error is then itself uncertain. Use coarser covariates or groups, and "
     "look at those records with --records.",
@@ -58,12 +59,11 @@ def notices(cases: Mapping[str, Mapping[str, str | None]]) -> list[Notice]:
             : 1 if "" in details and code in ("level_without_overlap", "depends_on_floor") else _MOST_CASES
         ]
         sentences = [
-            f"For {subject}, {details[subject]}." if subject else _sentence(details[""] or "")
-            for subject in told
+            f"For {subject}, {details[subject]}." if subject else _sentence(details[""] or "") for subject in told
         ]
         if rest := list(details)[len(told) :]:
             sentences.append(
-                f"The same holds for {'; '.join(rest[:5])}{f' and {len(rest) - 5:,} more' * (len(rest) > 5)}."
+                f"It also affects {'; '.join(rest[:5])}{f' and {len(rest) - 5:,} more' * (len(rest) > 5)}."
             )
         found.append({"code": code, "message": " ".join([*sentences, advice])})
     return found

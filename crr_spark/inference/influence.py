@@ -29,9 +29,7 @@ class Chances:
         return q12 / self.second, q12 / self.first, q12
 
     def take(self, rows: np.ndarray) -> "Chances":
-        return Chances(
-            self.first[rows], self.second[rows], None if self.on_pair is None else self.on_pair[rows]
-        )
+        return Chances(self.first[rows], self.second[rows], None if self.on_pair is None else self.on_pair[rows])
 
     def floored(self, first: float, second: float) -> "Chances":
         return Chances(np.maximum(self.first, first), np.maximum(self.second, second), self.on_pair)

@@ -44,9 +44,7 @@ def incoherent(q1: np.ndarray, q2: np.ndarray, q12: np.ndarray) -> dict[str, np.
     }
 
 
-def efficiency_bound(
-    q1: ArrayLike, q2: ArrayLike, q12: ArrayLike, weights: ArrayLike | None = None
-) -> EfficiencyBound:
+def efficiency_bound(q1: ArrayLike, q2: ArrayLike, q12: ArrayLike, weights: ArrayLike | None = None) -> EfficiencyBound:
     """The bound from the observed records' chances of being on the first list, the second and both."""
     first, second, both, weight = _columns(q1=q1, q2=q2, q12=q12, weights=1.0 if weights is None else weights)
     faults = [
@@ -95,9 +93,7 @@ def population_interval(
     unseen, squares = (np.array([[weight @ (values - 1) ** power]]) for power in (1, 2))
     size = size_from(Moments(observed, observed, unseen, squares))
     low, high = (float(end[0]) for end in population_bounds(size, level, interval))
-    return PopulationInterval(
-        float(size.population[0]), float(size.se[0]), low, high if high < np.inf else None
-    )
+    return PopulationInterval(float(size.population[0]), float(size.se[0]), low, high if high < np.inf else None)
 
 
 def _columns(**given: ArrayLike) -> list[np.ndarray]:

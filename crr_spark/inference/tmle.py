@@ -37,9 +37,7 @@ def merge_groups(key: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def target_bins(key: np.ndarray, weight: np.ndarray, groups: int, width: float) -> "Targeted":
-    first, second, on_pair = (
-        expit((key >> s * _BITS & (1 << _BITS) - 1) * width - _REACH) for s in (2, 1, 0)
-    )
+    first, second, on_pair = (expit((key >> s * _BITS & (1 << _BITS) - 1) * width - _REACH) for s in (2, 1, 0))
     return target(key >> 3 * _BITS + 2, groups, key >> 3 * _BITS & 3, weight, Chances(first, second, on_pair))
 
 
@@ -53,9 +51,7 @@ class Targeted:
     converged: np.ndarray
 
 
-def target(
-    group: np.ndarray, groups: int, cell: np.ndarray, weight: np.ndarray, chances: Chances
-) -> Targeted:
+def target(group: np.ndarray, groups: int, cell: np.ndarray, weight: np.ndarray, chances: Chances) -> Targeted:
     """Target each group by itself, until its mean influence value is negligible."""
 
     def total(values: np.ndarray | float) -> np.ndarray:

@@ -28,7 +28,9 @@ from crr_spark.settings import Settings
 class Prepared:
     table: CaptureTable
     chosen: list[tuple[int, ...]]  # The lists of each analysis.
-    rows: Table  # The input's rows. Under --records each is with its `pattern`, its `count` and the `key` of its people.
+    rows: (
+        Table  # The input's rows. Under --records each is with its `pattern`, its `count` and the `key` of its people.
+    )
     row_count: int
     on_no_list: int
     notices: list[Notice]
@@ -44,41 +46,31 @@ def prepare(source: Source, settings: Settings, inputs: Sequence[str]) -> Prepar
     chosen: list[tuple[int, ...]] = []
     with faults.gather():
         chosen = chosen_lists(lists.names, settings) if lists.names else []
-    count = (
-        checks.read_counts(tally, roles.count, lists.pattern, hints, faults) if roles.count else Constant(1)
-    )
+    count = checks.read_counts(tally, roles.count, lists.pattern, hints, faults) if roles.count else Constant(1)
     columns = {"pattern": lists.pattern, "count": count}
     cells = extend(extend(tally.cells, columns), {"people": Product("count", "rows")})
     variables = read_variables(tally, _listed(cells), typed, roles, source, settings, hints, faults)
     if roles.id:
         with faults.gather():
             copy = variables.codes["copy"] if roles.replicate else None
-            checks.check_ids(
-                tally.table, {c: source.names[c] for c in roles.id}, copy, unique=not roles.source
-            )
+            checks.check_ids(tally.table, {c: source.names[c] for c in roles.id}, copy, unique=not roles.source)
     numbers = variables.numbers | {
         p: Number(typed.numbers[c][0])
         for p, c in zip(SUPPLIED, roles.probabilities, strict=False)
         if c in typed.numbers
     }
-    rows = extend(
-        tally.table, columns | variables.codes | numbers | ({"source": lists.source} if lists.source else {})
-    )
+    rows = extend(tally.table, columns | variables.codes | numbers | ({"source": lists.source} if lists.source else {}))
     if len(numbers) == len(variables.numbers) + len(SUPPLIED):
         with faults.gather():
             checks.check_probabilities(_listed(rows), settings.probabilities)
     elif len(roles.probabilities) == len(SUPPLIED) and not faults:
-        faults.append(
-            "The columns of --probabilities do not all hold numbers. Name those with q1, q2 and q12."
-        )
+        faults.append("The columns of --probabilities do not all hold numbers. Name those with q1, q2 and q12.")
     faults.check()
 
     totals = cells.collapse(["pattern"], ["rows", "people"]).collect().to_pandas()
     unlisted = totals[totals["pattern"] == 0]
     if totals["people"].sum() == unlisted["people"].sum():
-        raise InputError(
-            f"No one in the table is on any of the lists {', '.join(lists.names)}. Check --lists."
-        )
+        raise InputError(f"No one in the table is on any of the lists {', '.join(lists.names)}. Check --lists.")
     notices = _on_no_list(int(unlisted["rows"].sum()), int(unlisted["people"].sum())) + variables.notices
 
     # `discrete` counts the people by all that is not a number. It is usually small, and on the driver.
@@ -112,17 +104,13 @@ def _tally(typed: Typed, roles: Roles, source: Source, faults: Faults) -> Tally:
         roles.replicate,
     ]
     discrete = list(
-        dict.fromkeys(
-            filter(None, named + [c for c in roles.covariates + roles.by if c not in typed.numbers])
-        )
+        dict.fromkeys(filter(None, named + [c for c in roles.covariates + roles.by if c not in typed.numbers]))
     )
     if not discrete:
         faults.check()
     tally = Tally.of(typed.table, discrete, source.names)
     if not len(tally.cells.collect(1)):
-        raise InputError(
-            *faults, "The table is empty: it has a header and no rows. Check the input and its feed."
-        )
+        raise InputError(*faults, "The table is empty: it has a header and no rows. Check the input and its feed.")
     return tally
 
 
@@ -137,7 +125,9 @@ def _on_driver(table: Table) -> Table:
 
 def _on_no_list(rows: int, people: int) -> list[Notice]:
     counted = f", with a count of {people:,}," if people and people != rows else ""
-    message = f"{rows:,} row{'s' * (rows > 1)}{counted} on none of the chosen lists {'are' if rows > 1 else 'is'} left out."
+    message = (
+        f"{rows:,} row{'s' * (rows > 1)}{counted} on none of the chosen lists {'are' if rows > 1 else 'is'} left out."
+    )
     return [{"code": "rows_on_no_list", "message": message}] if rows else []
 
 
@@ -146,9 +136,7 @@ def _profile(discrete: Table, variables: Variables) -> tuple[Groups, pd.DataFram
     found = discrete.collapse(["copy", *by], ["count"]).collect(limits.GROUPS * variables.copies + 1)
     codes = np.unique(found.select(by).to_pandas().to_numpy(), axis=0) if by else np.zeros((1, 0), np.int64)
     if len(codes) > limits.GROUPS:
-        raise InputError(
-            f"--by makes more than {limits.GROUPS:,} groups, which is the limit. Use coarser columns."
-        )
+        raise InputError(f"--by makes more than {limits.GROUPS:,} groups, which is the limit. Use coarser columns.")
     groups = Groups(variables.by, codes)
     profile = discrete.collapse(["copy", "pattern", *by], ["count"]).collect().to_pandas()
     return groups, profile.assign(group=groups.index({name: profile[name].to_numpy() for name in profile}))

@@ -18,22 +18,15 @@ from crr_spark.inputs.tally import MOST_CELLS, Tally, locate
 from crr_spark.inputs.values import id_text, spelled
 
 
-def read_counts(
-    tally: Tally, column: str, pattern: Expression, hints: parsing.Hints, faults: Faults
-) -> Expression:
+def read_counts(tally: Tally, column: str, pattern: Expression, hints: parsing.Hints, faults: Faults) -> Expression:
     name, distinct = tally.names[column], tally.distinct(column, most=MOST_CELLS)
     text = parsing.present(distinct.array)
     way = "."
     if pa.types.is_string(distinct.array.type):
         with faults.gather():
-            way = (
-                parsing.choose_way(name, parsing.survey(text, distinct.totals).to_pandas(), hints, "count")
-                or way
-            )
+            way = parsing.choose_way(name, parsing.survey(text, distinct.totals).to_pandas(), hints, "count") or way
     elif pa.types.is_boolean(distinct.array.type) or pa.types.is_temporal(distinct.array.type):
-        faults.append(
-            f"Count column {name!r} has the type {distinct.array.type}. Give whole numbers of people."
-        )
+        faults.append(f"Count column {name!r} has the type {distinct.array.type}. Give whole numbers of people.")
     counts = parsing.parse(text, way)
     with np.errstate(invalid="ignore"):
         wrong = {
@@ -69,14 +62,10 @@ def check_ids(table: Table, names: Mapping[str, str], copy: Expression | None, u
                 "person: remove the repeats, or use --entity and --source for a row per record."
             )
     elif where := locate(table, Lookup("id", pa.array([None], pa.int64()), [1])):
-        raise InputError(
-            f"Column {name} is blank in {where}, so the record can never be matched. Fill it in."
-        )
+        raise InputError(f"Column {name} is blank in {where}, so the record can never be matched. Fill it in.")
 
 
-def _repeated_text(
-    table: Table, suspects: Sequence[int | None], column: str, within: list[str]
-) -> str | None:
+def _repeated_text(table: Table, suspects: Sequence[int | None], column: str, within: list[str]) -> str | None:
     """An id as the user wrote it. Two texts can share a hash, and those are no repeat."""
     flagged = extend(table, {"flag": Lookup("id", pa.array(suspects, pa.int64()), [1] * len(suspects))})
     rows = keep(flagged.between("flag", 1), [column, *within]).collect(100_000)
@@ -89,12 +78,8 @@ def check_probabilities(people: Table, names: Sequence[str]) -> None:
     faults = Faults()
     for fault in sorted(examples):
         rows = int(examples.sparse(fault)[1].sum())
-        found = (
-            keep(people, SUPPLIED).map(partial(_examples, fault), keep(people, SUPPLIED).schema).collect(1)
-        )
-        example = ", ".join(
-            f"{name} = {value[0].as_py()}" for name, value in zip(names, found.columns, strict=True)
-        )
+        found = keep(people, SUPPLIED).map(partial(_examples, fault), keep(people, SUPPLIED).schema).collect(1)
+        example = ", ".join(f"{name} = {value[0].as_py()}" for name, value in zip(names, found.columns, strict=True))
         faults.append(
             f"The supplied probabilities are {fault} in {rows:,} row{'s' * (rows > 1)}, such as {example}. "
             "Correct them, or leave out --probabilities to have them fitted."
@@ -110,6 +95,4 @@ def _count_incoherent(batch: Columns, sums: Sums) -> None:
 
 def _examples(fault: str, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for batch in batches:
-        yield batch.filter(
-            incoherent(*(c.to_numpy(zero_copy_only=False) for c in batch.columns))[fault]
-        ).slice(0, 1)
+        yield batch.filter(incoherent(*(c.to_numpy(zero_copy_only=False) for c in batch.columns))[fault]).slice(0, 1)

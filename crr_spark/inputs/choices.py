@@ -13,9 +13,7 @@ def chosen_lists(names: tuple[str, ...], settings: Settings) -> list[tuple[int, 
     """The lists of each analysis."""
     places = range(len(names))
     if settings.assumption == "no-interaction":
-        _at_most(
-            limits.LISTS_FOR_NO_INTERACTION, names, "--assumption no-interaction needs every pattern to occur"
-        )
+        _at_most(limits.LISTS_FOR_NO_INTERACTION, names, "--assumption no-interaction needs every pattern to occur")
         return [tuple(places)]
     if settings.all_pairs:
         _at_most(limits.LISTS_FOR_ALL_PAIRS, names, "--pair all fits every pair")

@@ -39,16 +39,14 @@ def give_types(source: Source, roles: Roles, hints: parsing.Hints, faults: Fault
     if len(ids) == 1 and pa.types.is_signed_integer(table.schema.field(ids[0]).type):
         table, ids = extend(table, {"id": Integer(ids[0])}), []
     if ways or ids:
-        added = [pa.field(f"{column}_parsed", pa.float64()) for column in ways] + [
-            pa.field("id", pa.int64())
-        ] * bool(ids)
+        added = [pa.field(f"{column}_parsed", pa.float64()) for column in ways] + [pa.field("id", pa.int64())] * bool(
+            ids
+        )
         table = table.map(partial(_convert, ways, ids), pa.schema([*table.schema, *added])).cache()
     return Typed(table, numbers)
 
 
-def _ways(
-    source: Source, texts: list[str], roles: Roles, hints: parsing.Hints, faults: Faults
-) -> dict[str, str]:
+def _ways(source: Source, texts: list[str], roles: Roles, hints: parsing.Hints, faults: Faults) -> dict[str, str]:
     # One word shows that a column is no number, and spares it a pass through Python. Its levels are
     # checked later, so a column of numbers with a stray word is refused wherever that word lies.
     first = keep(source.table, texts).collect(_GLANCE)
@@ -60,18 +58,14 @@ def _ways(
     for column in texts:
         with faults.gather():
             role = "probability" if column in roles.probabilities else "covariate"
-            if way := parsing.choose_way(
-                source.names[column], surveys[surveys["column"] == column], hints, role
-            ):
+            if way := parsing.choose_way(source.names[column], surveys[surveys["column"] == column], hints, role):
                 ways[column] = way
     return ways
 
 
 def _has_a_word(values: pa.Array) -> bool:
     text = parsing.present(values).drop_null()
-    return bool(
-        np.isnan([parsing.parse(text, way) for way in parsing.NUMBERS + parsing.DATES]).all(axis=0).any()
-    )
+    return bool(np.isnan([parsing.parse(text, way) for way in parsing.NUMBERS + parsing.DATES]).all(axis=0).any())
 
 
 def _survey(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

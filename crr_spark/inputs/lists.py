@@ -20,9 +20,7 @@ class Lists:
     source: Expression | None = None  # Long form: a code for each record's source.
 
 
-def read_lists(
-    tally: Tally, roles: Roles, settings: Settings, inputs: Sequence[str], faults: Faults
-) -> Lists:
+def read_lists(tally: Tally, roles: Roles, settings: Settings, inputs: Sequence[str], faults: Faults) -> Lists:
     """Lists that cannot be read put no one on a list, so that the other columns can still be checked."""
     lists = Lists(settings.lists, Constant(0))
     with faults.gather():
@@ -45,12 +43,10 @@ def _from_column(tally: Tally, column: str, bit: int, settings: Settings, faults
     meanings = membership(distinct.values)
     if "unknown" in meanings:
         unknown = [meaning == "unknown" for meaning in meanings]
-        examples = ", ".join(
-            [repr(spelled(v)) for v, bad in zip(distinct.values, unknown, strict=True) if bad][:5]
-        )
+        examples = ", ".join([repr(spelled(v)) for v, bad in zip(distinct.values, unknown, strict=True) if bad][:5])
         faults.append(
             f"List column {name!r} has a value that is neither yes nor no ({examples}) in "
-            f"{tally.where(distinct, unknown)}. Write 1 or 0, true or false, yes or no."
+            f"{tally.where(distinct, unknown)}. Write 1 or 0, or yes or no; delete a row of totals."
         )
     only_ticks = "yes" in meanings and "no" not in meanings
     if "blank" in meanings and not (only_ticks or settings.blank_means_absent):
@@ -75,9 +71,7 @@ def _from_source(tally: Tally, column: str, settings: Settings, inputs: Sequence
         raise InputError(f"The input {empty[0]!r} has no rows. Check its feed, or leave it out.")
     names = settings.lists or tuple(inputs if settings.key else sources)
     bits = _bits(names, sources, "input" if settings.key else "source")
-    return Lists(
-        names, distinct.lookup([bits[sources[code]] for code in found.codes]), distinct.lookup(found.codes)
-    )
+    return Lists(names, distinct.lookup([bits[sources[code]] for code in found.codes]), distinct.lookup(found.codes))
 
 
 def _from_histories(tally: Tally, column: str, chosen: tuple[str, ...]) -> Lists:
@@ -94,10 +88,7 @@ def _from_histories(tally: Tally, column: str, chosen: tuple[str, ...]) -> Lists
         )
     places = [str(place + 1) for place in range(width)]
     bits = _bits(chosen or places, places, "list")
-    patterns = [
-        sum({bits[place] for place, digit in zip(places, text, strict=True) if digit == "1"})
-        for text in texts
-    ]
+    patterns = [sum({bits[place] for place, digit in zip(places, text, strict=True) if digit == "1"}) for text in texts]
     return Lists(chosen or tuple(places), distinct.lookup(patterns))
 
 
@@ -110,9 +101,7 @@ def _bits(names: Sequence[str], sources: Sequence[str], kind: str) -> Mapping[st
     for place, name in enumerate(names):
         for part in [name] if folded(name) in known else name.split("+"):
             if folded(part) not in known:
-                faults.append(
-                    f"--lists names the {kind} {part!r}, which does not occur. {suggest(part, sources)}"
-                )
+                faults.append(f"--lists names the {kind} {part!r}, which does not occur. {suggest(part, sources)}")
             elif bits[known[folded(part)]]:
                 faults.append(f"The {kind} {part!r} is in --lists twice. Name it once.")
             else:
@@ -123,6 +112,4 @@ def _bits(names: Sequence[str], sources: Sequence[str], kind: str) -> Mapping[st
 
 def _within_limits(lists: int) -> None:
     if lists > limits.LISTS:
-        raise InputError(
-            f"There are {lists:,} lists; the limit is {limits.LISTS}. Pick or merge them: --lists a,b+c."
-        )
+        raise InputError(f"There are {lists:,} lists; the limit is {limits.LISTS}. Pick or merge them: --lists a,b+c.")

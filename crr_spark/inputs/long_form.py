@@ -27,9 +27,7 @@ def merge_records(
     """
     records = keep(records, ["id", "copy", "source", "pattern", *(v.column for v in variables)])
     notes = ["count", "repeats", *(f"{v.column}_{note}" for v in variables for note in ("disputed", "lists"))]
-    schema = pa.schema(
-        [*(f for f in records.schema if f.name != "source"), *((n, pa.int64()) for n in notes)]
-    )
+    schema = pa.schema([*(f for f in records.schema if f.name != "source"), *((n, pa.int64()) for n in notes)])
     tasks = math.ceil(rows / _ROWS_PER_TASK) | 1  # Odd, as ids are often all even.
     people = records.map_groups("id", tasks, partial(_merge, variables), schema).cache()
     return people, _notices(sum_over(people, partial(_count, variables, len(lists))), variables, lists)
@@ -45,19 +43,13 @@ def _merge(variables: Sequence[Variable], records: pd.DataFrame) -> pd.DataFrame
         "copy": copy[starts],
         "pattern": np.bitwise_or.reduceat(pattern, starts),
         "count": np.ones(len(starts), np.int64),
-        "repeats": np.add.reduceat(
-            ~new & np.append(False, source[1:] == source[:-1]), starts, dtype=np.int64
-        ),
+        "repeats": np.add.reduceat(~new & np.append(False, source[1:] == source[:-1]), starts, dtype=np.int64),
     }
     for variable in variables:
         values = records[variable.column].to_numpy()
         blank = variable.labels.index(None) if None in variable.labels else -1
         known = values != blank if variable.kind == "category" else ~np.isnan(values)
-        votes = (
-            pd.DataFrame({"person": person[known], "value": values[known]})
-            .value_counts()
-            .reset_index(name="votes")
-        )
+        votes = pd.DataFrame({"person": person[known], "value": values[known]}).value_counts().reset_index(name="votes")
         winners = votes.sort_values(["votes", "value"], ascending=[False, True]).drop_duplicates("person")
         people[variable.column] = values[starts]
         people[variable.column][winners["person"].to_numpy()] = winners["value"].to_numpy()
@@ -81,9 +73,7 @@ def _notices(sums: Sums, variables: Sequence[Variable], lists: Sequence[str]) ->
     sizes, *recorded = sums.dense("recorded", [len(lists)], len(variables) + 1).T
     notices: list[Notice] = []
     if repeats:
-        message = (
-            f"{repeats:,} record(s) repeat a person within the same source. Each person counts once there."
-        )
+        message = f"{repeats:,} record(s) repeat a person within the same source. Each person counts once there."
         notices.append({"code": "repeats_within_source", "message": message})
     if any(disputed):
         counts = ", ".join(f"{v.name} for {n:,}" for v, n in zip(variables, disputed, strict=True) if n)

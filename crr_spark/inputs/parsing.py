@@ -15,6 +15,7 @@ NUMBERS, DATES = (".", ","), ("ymd", "dmy", "mdy")  # The ways to read a value.
 SURVEY = pa.schema([("way", pa.string()), ("rows", pa.int64()), ("example", pa.string())])
 
 _SPACES = " '’\u00a0\u202f"
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = r"(?:[T ]\d{1,2}:\d\d.*)?$"
 _DATE = {
     "ymd": r"^(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)" + _TIME,
@@ -54,13 +55,22 @@ def parse(text: pa.Array, way: str) -> np.ndarray:
 
 
 def _days(text: pa.Array, way: str) -> np.ndarray:
+    if pc.any(pc.match_substring_regex(text, "[A-Za-z]{3}")).as_py():
+        text = _without_month_names(text)
     found = pc.extract_regex(text, _DATE[way])
     parts = dict(zip(way, found.flatten(), strict=True))
     year, month, day = (parts[name].fill_null("0").cast(pa.int64()).to_numpy() for name in "ymd")
-    start, end = (
-        (12 * (year - 1970) + month - back).astype("M8[M]").astype("M8[D]").astype(int) for back in (1, 0)
-    )
+    start, end = ((12 * (year - 1970) + month - back).astype("M8[M]").astype("M8[D]").astype(int) for back in (1, 0))
     return np.where((month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start), start + day - 1, np.nan)
+
+
+def _without_month_names(text: pa.Array) -> pa.Array:
+    """15 Jan 2024, January 15, 2024 and Stata's 15jan2024, all as 2024-1-15."""
+    for number, name in enumerate(_MONTHS, 1):
+        month = f"(?i:{name}[a-z]*)\\.?"
+        for pattern in (rf"^(\d\d?)[ -]?{month}[ ,-]*(\d{{4}})$", rf"^{month} (\d\d?),? (\d{{4}})$"):
+            text = pc.replace_substring_regex(text, pattern, rf"\2-{number}-\1")
+    return text
 
 
 def survey(values: pa.Array, rows: np.ndarray | None = None) -> pa.RecordBatch:
@@ -80,7 +90,7 @@ def survey(values: pa.Array, rows: np.ndarray | None = None) -> pa.RecordBatch:
     every = np.ones(len(text), bool)
     masks |= {way: np.isnan(parse(text, way)) if masks["."].any() else every for way in DATES}
     masks |= {"any": every, "point": matching(r"\."), "comma": matching(","), "code": matching(r"^0\d+$")}
-    examples = [pc.min(text.filter(mask)).as_py() for mask in masks.values()]
+    examples = [pc.min(text.filter(pa.array(mask))).as_py() for mask in masks.values()]
     totals = [int(rows[mask].sum()) for mask in masks.values()]
     return pa.RecordBatch.from_pydict({"way": list(masks), "rows": totals, "example": examples}, SURVEY)
 

@@ -61,13 +61,9 @@ def assign_roles(source: Source, settings: Settings, faults: Faults) -> Roles:
     )
     faults += _clashes(source, roles, bool(s.key))
     if roles.categories.intersection(curve):
-        faults.append(
-            f"--curve needs {s.curve!r} as a number or a date. Take it out of --by and --categorical."
-        )
+        faults.append(f"--curve needs {s.curve!r} as a number or a date. Take it out of --by and --categorical.")
     if len(roles.covariates) > limits.COVARIATES:
-        faults.append(
-            f"There are {len(roles.covariates)} covariates; the limit is {limits.COVARIATES}. Choose fewer."
-        )
+        faults.append(f"There are {len(roles.covariates)} covariates; the limit is {limits.COVARIATES}. Choose fewer.")
     return roles
 
 
@@ -79,9 +75,7 @@ def _usable(source: Source, column: str) -> str:
         or pa.types.is_duration(kind)
         or isinstance(kind, pa.BaseExtensionType)
     ):
-        raise InputError(
-            f"Column {source.names[column]!r} has the type {kind}. Convert it to numbers, text or dates."
-        )
+        raise InputError(f"Column {source.names[column]!r} has the type {kind}. Convert it to numbers, text or dates.")
     return column
 
 

@@ -30,6 +30,7 @@ class Source:
     unread: Sequence[str] = ()  # The names of columns that the run does not need.
     untyped: bool = False  # Read from text, so that every column is a string.
     semicolons: bool = False
+    encoding: str | None = None  # Of a text file that is not UTF-8.
 
     def column(self, name: str, option: str) -> str:
         for same in (str.__eq__, lambda a, b: folded(a) == folded(b)):
@@ -39,9 +40,7 @@ class Source:
             if found:
                 return found[0]
         choices = [*self.names.values(), *self.unread]
-        raise InputError(
-            f"{option} names the column {name!r}, which the table lacks. {suggest(name, choices)}"
-        )
+        raise InputError(f"{option} names the column {name!r}, which the table lacks. {suggest(name, choices)}")
 
 
 def choose_spark(inputs: Sequence[Any], settings: Settings) -> "SparkSession | None":
@@ -86,31 +85,23 @@ def open_inputs(inputs: Mapping[str, Any], settings: Settings, spark: "SparkSess
 def input_name(path: str) -> str:
     """The name of the list that an input holds: its file's, or its table's."""
     return (
-        re.split("[:.]", path)[-1] if path.startswith("table:") else PurePath(path.removesuffix(".gz")).stem
+        re.split("[:.]", path)[-1] if path.startswith("table:") else PurePath(re.sub(r"\.(gz|bz2|xz)$", "", path)).stem
     )
 
 
-def _open(
-    data: Any, settings: Settings, spark: "SparkSession | None", needed: Callable[[str], bool]
-) -> Source:
+def _open(data: Any, settings: Settings, spark: "SparkSession | None", needed: Callable[[str], bool]) -> Source:
     from_file = isinstance(data, str)
     if from_file:
-        data = (
-            files.read_spark(spark, data, settings, needed)
-            if spark
-            else files.read_local(data, settings, needed)
-        )
+        data = files.read_spark(spark, data, settings, needed) if spark else files.read_local(data, settings, needed)
     if isinstance(data, pa.RecordBatch):
         data = pa.Table.from_batches([data])
     if not (session.is_spark_frame(data) or isinstance(data, pd.DataFrame | pa.Table)):
-        raise InputError(
-            f"Cannot read a {type(data).__name__}. Pass a pandas, Arrow or Spark table, or a path."
-        )
+        raise InputError(f"Cannot read a {type(data).__name__}. Pass a pandas, Arrow or Spark table, or a path.")
     header = [str(name) for name in (data.column_names if isinstance(data, pa.Table) else data.columns)]
     places = {f"c{place}": place for place, name in enumerate(header) if needed(name)} or {"c0": 0}
     if not header:
         raise InputError("The table has no columns. Check that the input is the right one.")
-    semicolons = isinstance(data, pa.Table) and (data.schema.metadata or {}).get(b"delimiter") == b";"
+    detected = _detected(data)
 
     table: Table
     if session.is_spark_frame(data):
@@ -128,7 +119,22 @@ def _open(
             table = LocalTable(arrow)
     names = {column: header[place] for column, place in places.items()}
     untyped = from_file and all(map(pa.types.is_string, table.schema.types))
-    return Source(table, names, [name for name in header if not needed(name)], untyped, semicolons)
+    return Source(
+        table,
+        names,
+        [name for name in header if not needed(name)],
+        untyped,
+        detected.get("delimiter") == ";",
+        detected.get("encoding"),
+    )
+
+
+def _detected(data: Any) -> Mapping[str, str]:
+    """What a reader noted about its file."""
+    if isinstance(data, pa.Table):
+        noted = data.schema.metadata or {}
+        return {name: noted[name.encode()].decode() for name in ("delimiter", "encoding") if name.encode() in noted}
+    return data.schema[0].metadata if session.is_spark_frame(data) else {}
 
 
 def _plain(data: pd.DataFrame | pa.Table, place: int) -> pa.Array | pa.ChunkedArray:
@@ -140,9 +146,7 @@ def _plain(data: pd.DataFrame | pa.Table, place: int) -> pa.Array | pa.ChunkedAr
         try:
             column = pa.array(series, from_pandas=True)
         except (pa.ArrowException, OverflowError):  # Mixed types.
-            column = pa.array(
-                series.astype(object).map(str, na_action="ignore"), pa.string(), from_pandas=True
-            )
+            column = pa.array(series.astype(object).map(str, na_action="ignore"), pa.string(), from_pandas=True)
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     return column.cast(pa.string()) if str(column.type) in ("large_string", "string_view", "null") else column
@@ -166,9 +170,7 @@ def _stack(sources: Mapping[str, Source]) -> Source:
         for place, name in enumerate(names):
             # Where the inputs differ in a column's type, or one lacks it, it travels as text.
             same = len(kinds[name]) == 1
-            columns[f"c{place}"] = (
-                Constant(None) if name not in own else own[name] if same else Text(own[name])
-            )
+            columns[f"c{place}"] = Constant(None) if name not in own else own[name] if same else Text(own[name])
         parts.append(source.table.select(columns))
     table = parts[0]
     for part in parts[1:]:
@@ -179,4 +181,5 @@ def _stack(sources: Mapping[str, Source]) -> Source:
         [name for source in sources.values() for name in source.unread],
         any(source.untyped for source in sources.values()),
         any(source.semicolons for source in sources.values()),
+        next((source.encoding for source in sources.values() if source.encoding), None),
     )

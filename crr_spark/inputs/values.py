@@ -75,9 +75,7 @@ def levels(values: Sequence[Any], people: Sequence[int], untyped: bool) -> Level
         if key and text:
             spellings.setdefault(key, Counter())[text] += count
     order = sorted(spellings, key=lambda key: (float(key) if _NUMBER.fullmatch(key) else math.inf, key))
-    labels: list[Label] = [
-        min(spellings[key], key=lambda text: (-spellings[key][text], text)) for key in order
-    ]
+    labels: list[Label] = [min(spellings[key], key=lambda text: (-spellings[key][text], text)) for key in order]
     if untyped or not any(isinstance(value, str) for value in values):
         if all(_NUMBER.fullmatch(key) for key in order) and len(set(map(float, order))) == len(order):
             labels = [float(key) if "." in key else int(key) for key in order]
@@ -113,8 +111,6 @@ def id_numbers(columns: Sequence[pa.Array]) -> pa.Array:
     integer = pc.and_not(integer, widest.fill_null(False))
     numbers = pc.if_else(integer, text, "0").cast(pa.int64()).to_numpy().copy()
     words = np.flatnonzero(~integer.to_numpy(zero_copy_only=False))
-    hashed = pd.util.hash_array(
-        text.take(words).fill_null("").to_numpy(zero_copy_only=False), categorize=False
-    )
+    hashed = pd.util.hash_array(text.take(words).fill_null("").to_numpy(zero_copy_only=False), categorize=False)
     numbers[words] = hashed.view(np.int64)
     return pa.array(numbers, mask=text.is_null().to_numpy(zero_copy_only=False))

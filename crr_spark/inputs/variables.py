@@ -65,9 +65,7 @@ def read_variables(
             if column not in roles.categories and pa.types.is_string(distinct.array.type):
                 parsing.choose_way(name, parsing.survey(distinct.array, distinct.totals).to_pandas(), hints)
             if folded(name) == folded(settings.curve or "") and column not in roles.categories:
-                raise InputError(
-                    f"--curve needs a number or a date, and {name!r} holds neither. Use --by {name}."
-                )
+                raise InputError(f"--curve needs a number or a date, and {name!r} holds neither. Use --by {name}.")
             category = levels(distinct.values, distinct.totals.tolist(), source.untyped)
             if column in roles.covariates:
                 _refuse_identifier(name, category, distinct, copies * (2 if roles.source else 1))
@@ -75,13 +73,9 @@ def read_variables(
             found[column] = Variable(name, target, "category", category.labels)
             if category.merged:
                 example = " and ".join(map(repr, category.merged[0]))
-                message = (
-                    f"In {name}, values that differ only in letter case are one level, such as {example}."
-                )
+                message = f"In {name}, values that differ only in letter case are one level, such as {example}."
                 notices.append({"code": "spellings_merged", "message": message})
-    covariates, by = (
-        tuple(found[c] for c in columns if c in found) for columns in (roles.covariates, roles.by)
-    )
+    covariates, by = (tuple(found[c] for c in columns if c in found) for columns in (roles.covariates, roles.by))
     return Variables(covariates, by, copies, codes, numbers, notices)
 
 

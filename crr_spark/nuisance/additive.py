@@ -4,7 +4,6 @@ A sweep costs two histograms per term, whatever the number of knots or levels. P
 along the way by the Fellner-Schall update, which maximises the marginal likelihood.
 """
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,8 +17,16 @@ _FIRST_VARIANCE = 0.1
 _VARIANCES = (1e-7, 4.0)
 _LONGEST_STEP = 2.0
 _SWEEPS = 25
-_SETTLED = 0.5  # A sweep that gains less log likelihood than this is the last.
-JENSEN = float(os.environ.get("X_JENSEN", 0.5))
+_SETTLED = 0.1  # A sweep that gains less log likelihood than this is the last.
+
+# Shrinkage pushes a fold's models the same way, which biases the estimate. Their noise does not, as they
+# train on disjoint halves. So each term keeps only a share of the penalty that would predict best: the
+# largest of these whose bias, were both models shrunk alike, is a small part of a standard error.
+_SHARES = np.geomspace(0.5, 0.04, 12)
+_TOLERATED_BIAS = 0.04
+# The estimate needs 1/π, which noise inflates. One added success for each unit of leverage would undo
+# that in a fit with no penalty, as in Chapman's estimator; a penalised fit needs less.
+_ADDED_SUCCESSES = 0.6
 
 
 def expit(logits: np.ndarray) -> np.ndarray:
@@ -41,7 +48,7 @@ class Additive:
         return expit(self.logits(covariates))
 
 
-class _Effect:
+class Effect:
     """One term's state during a fit."""
 
     def __init__(self, term: Term, covariates: Covariates) -> None:
@@ -60,7 +67,7 @@ class _Effect:
             hessian = basis.T @ (information[:, None] * basis)
             pull = basis.T @ score + hessian @ self.coefficients
         for remaining in (1, 0) if tune else (0,):
-            penalty = 1 / self.variances[blocks]
+            penalty = self.penalty
             if basis is None:
                 posterior = 1 / (hessian + penalty)
                 best = posterior * pull
@@ -80,14 +87,26 @@ class _Effect:
         self.coefficients, self.table = self.coefficients + move, self.table + change
         return change
 
-    def noise(self) -> np.ndarray:
-        """The sampling variance of each cell's effect."""
-        basis, penalty = self.term.basis, 1 / self.variances[self.term.blocks]
+    @property
+    def penalty(self) -> np.ndarray:
+        return 1 / self.variances[self.term.blocks]
+
+    def shrinkage(self, shares: np.ndarray) -> np.ndarray:
+        """The mean squared error that shrinkage would leave in the logit, at each share of the penalty."""
+        if self.term.basis is None:
+            signal = self.information / self.penalty
+        else:
+            scaled = self.term.basis / np.sqrt(self.penalty)
+            signal = np.linalg.eigvalsh(scaled.T @ (self.information[:, None] * scaled)).clip(0)
+        return (shares[:, None] / (signal + shares[:, None])) ** 2 @ signal / self.information.sum()
+
+    def uncertainty(self) -> np.ndarray:
+        """The posterior variance of each cell's effect."""
+        basis = self.term.basis
         if basis is None:
-            return self.information / (self.information + penalty) ** 2
-        hessian = basis.T @ (self.information[:, None] * basis)
-        smoother = np.linalg.solve(hessian + np.diag(penalty), basis.T)
-        return (smoother * (hessian @ smoother)).sum(axis=0)
+            return 1 / (self.information + self.penalty)
+        hessian = basis.T @ (self.information[:, None] * basis) + np.diag(self.penalty)
+        return (basis @ np.linalg.inv(hessian) * basis).sum(axis=1)
 
 
 class Backfit:
@@ -96,25 +115,41 @@ class Backfit:
     def __init__(self, training: Training) -> None:
         self.training, self.intercept = training, float(logit(training.rate))
         self.logits = np.full(len(training), self.intercept)
-        self._effects: list[_Effect] = []
+        self._hits, self._weight = training.weight * training.outcome, training.weight
+        self.effects: list[Effect] = []
 
     def add(self, terms: list[Term]) -> None:
-        self._effects += [_Effect(term, self.training.covariates) for term in terms]
+        self.effects += [Effect(term, self.training.covariates) for term in terms]
         self._sweep(tune=True)
 
-    def relax(self, share: float) -> None:
-        """Refit with this share of the chosen penalties."""
-        for effect in self._effects:
-            effect.variances = effect.variances / share
+    def replace(self, place: int, term: Term) -> None:
+        """Put a richer term in the place of one, and fit it afresh."""
+        old = self.effects.pop(place)
+        self.logits -= old.table[old.cells]
+        self.effects.insert(place, Effect(term, self.training.covariates))
+        self._sweep(tune=True)
+
+    def relax(self) -> None:
+        """Refit for the use that the estimator makes of the model, which is not prediction."""
+        # An error δ in both logits costs (1 − π)²·δ² of the population, whose standard error is about
+        # (1 − π)/√overlap of it. A model sees some two fifths of the overlap.
+        tolerated = _TOLERATED_BIAS / (1 - self.training.rate) / np.sqrt(self._hits.sum() / 0.4)
+        for effect in self.effects:
+            effect.variances = effect.variances / _SHARES[effect.shrinkage(_SHARES) <= tolerated].max(
+                initial=_SHARES[-1]
+            )
+        leverage = _ADDED_SUCCESSES * self.residuals()[1] * sum(e.uncertainty()[e.cells] for e in self.effects)
+        self._hits, self._weight = self._hits + leverage, self._weight + leverage
         self._sweep(tune=False)
 
     def residuals(self) -> tuple[np.ndarray, np.ndarray]:
         """Each record's score and information."""
-        chance, weight = expit(self.logits), self.training.weight
-        return weight * (self.training.outcome - chance), weight * chance * (1 - chance)
+        chance = expit(self.logits)
+        expected = self._weight * chance
+        return self._hits - expected, expected * (1 - chance)
 
     def model(self) -> Additive:
-        return Additive(self.intercept, [(e.term.grid, e.table + JENSEN * e.noise()) for e in self._effects])
+        return Additive(self.intercept, [(e.term.grid, e.table) for e in self.effects])
 
     def _sweep(self, tune: bool) -> None:
         for sweep in range(_SWEEPS):
@@ -126,7 +161,7 @@ class Backfit:
                 score - shift * information,
             )
             gain = 0.0
-            for effect in self._effects:
+            for effect in self.effects:
                 cells, size = effect.cells, effect.term.size
                 by_cell = np.bincount(cells, information, size)
                 change = effect.step(np.bincount(cells, score, size), by_cell, tune)
@@ -134,5 +169,5 @@ class Backfit:
                 change = change[cells]
                 self.logits += change
                 score -= information * change
-            if gain < _SETTLED / 5 and sweep >= 3 * tune:
+            if gain < _SETTLED and sweep >= 3 * tune:
                 return

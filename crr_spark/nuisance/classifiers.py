@@ -37,9 +37,7 @@ def fit_classifier(classifier: Any, training: Training, seed: int) -> Model:
     classifier = clone(classifier, safe=False)
     if hasattr(classifier, "get_params"):
         given = classifier.get_params().items()
-        classifier.set_params(
-            **{k: seed for k, v in given if k.split("__")[-1] == "random_state" and v is None}
-        )
+        classifier.set_params(**{k: seed for k, v in given if k.split("__")[-1] == "random_state" and v is None})
     classifier.fit(people.covariates.matrix(), people.outcome.astype(int))
     return Classified(classifier)
 
@@ -47,9 +45,7 @@ def fit_classifier(classifier: Any, training: Training, seed: int) -> Model:
 def _one_row_each(weight: np.ndarray, seed: int) -> np.ndarray:
     random = np.random.RandomState(seed)
     weight = weight * min(1, max(_MOST_PEOPLE, len(weight)) / max(weight.sum(), 1))
-    return random.permutation(
-        np.repeat(np.arange(len(weight)), (weight + random.rand(len(weight))).astype(int))
-    )
+    return random.permutation(np.repeat(np.arange(len(weight)), (weight + random.rand(len(weight))).astype(int)))
 
 
 def fit_logistic(training: Training, seed: int) -> Model:

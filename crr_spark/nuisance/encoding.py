@@ -36,9 +36,7 @@ class Feature:
             starts = np.unique(np.searchsorted(below, cuts, side="right") - 1)
         bounds = below[np.append(starts, len(distinct))]
         centres = distinct[np.searchsorted(below, (bounds[:-1] + bounds[1:]) / 2, side="right") - 1]
-        return cls(
-            np.append(np.diff(bounds), weight[~known].sum()) / weight.sum(), distinct[starts[1:]], centres
-        )
+        return cls(np.append(np.diff(bounds), weight[~known].sum()) / weight.sum(), distinct[starts[1:]], centres)
 
     @property
     def is_number(self) -> bool:

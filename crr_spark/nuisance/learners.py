@@ -1,6 +1,5 @@
 """The learners by name."""
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -13,18 +12,15 @@ from crr_spark.nuisance.additive import Additive, Backfit
 from crr_spark.nuisance.boosting import boost
 from crr_spark.nuisance.encoding import Covariates
 from crr_spark.nuisance.protocol import Constant, Learner, Model, Training
-from crr_spark.nuisance.screening import interacting_pairs
-from crr_spark.nuisance.terms import main_effect, surface
+from crr_spark.nuisance.screening import interacting_pairs, jumps
+from crr_spark.nuisance.terms import main_effect, surface, with_jumps
 
-# Shrinkage pushes a fold's models the same way, which biases the estimate. Their noise does not, as they
-# train on disjoint halves. So they keep only this share of the penalties that would predict best.
-_PENALTY_SHARE = float(os.environ.get("X_SHARE", 0.25))
 _TREE_EVIDENCE = 2.0
 
 
 @dataclass(frozen=True)
 class Auto:
-    """An additive model, then the clear interactions, then trees on what is left."""
+    """An additive model, then the clear jumps and interactions, then trees on what is left."""
 
     additive_only: bool = False
 
@@ -37,13 +33,17 @@ class Auto:
         terms = [main_effect(column, feature, knots) for column, feature in enumerate(features)]
         for fit in fits:
             fit.add(terms)
+        for place, feature in enumerate(features):
+            if feature.is_number and not self.additive_only and (starts := jumps(fits, place)):
+                for fit in fits:
+                    fit.replace(place, with_jumps(terms[place], feature, starts))
         pairs = [] if self.additive_only else interacting_pairs(fits)
         surfaces = [surface(pair, features, int(np.clip(knots // 2, 5, 10))) for pair in pairs]
         models: list[Model] = []
         for fit in fits:
             if surfaces:
                 fit.add(surfaces)
-            fit.relax(_PENALTY_SHARE)
+            fit.relax()
             model = fit.model()
             models.append(model if self.additive_only else boost(model, fit.training, seed, _TREE_EVIDENCE))
         return [models.pop(0) if training.rarer > 0 else Constant(training.rate) for training in trainings]
@@ -100,6 +100,4 @@ def make_learner(learner: Any, paper: bool = False) -> Learner:
         "boosting": _fit_boosting,
         "stack": _fit_stack,
     }
-    return OneByOne(
-        named[learner] if isinstance(learner, str) else partial(classifiers.fit_classifier, learner)
-    )
+    return OneByOne(named[learner] if isinstance(learner, str) else partial(classifiers.fit_classifier, learner))

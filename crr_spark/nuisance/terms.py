@@ -12,7 +12,7 @@ from scipy.interpolate import BSpline
 
 from crr_spark.nuisance.encoding import Feature
 
-_LINEAR, _CURVED, _MISSING = range(3)
+_LINEAR, _CURVED, _MISSING, _JUMPS = range(4)
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,15 @@ def main_effect(column: int, feature: Feature, knots: int) -> Term:
     return Term(Grid((column,)), feature.size, *_spline(feature.positions(), feature.shares, knots))
 
 
+def with_jumps(term: Term, feature: Feature, starts: Sequence[int]) -> Term:
+    """A number's curve, free to jump at the start of each of these bins."""
+    assert term.basis is not None
+    code = np.arange(feature.size)[:, None]
+    steps = (code >= np.array(starts)) & (code < feature.size - 1)
+    basis = np.hstack([term.basis, steps - feature.shares @ steps])
+    return Term(term.grid, term.size, basis, np.append(term.blocks, np.full(len(starts), _JUMPS)))
+
+
 def surface(columns: tuple[int, int], features: Sequence[Feature], knots: int) -> Term:
     """The interaction of two covariates, as the tensor product of their bases."""
     pair = [features[column] for column in columns]
@@ -60,9 +69,7 @@ def _margin(feature: Feature, coarse: np.ndarray, knots: int) -> tuple[np.ndarra
     shares = np.bincount(coarse, feature.shares)
     if not feature.is_number:
         return np.eye(len(shares)) - shares, np.full(len(shares), _LINEAR)
-    places = np.bincount(coarse[:-1], feature.shares[:-1] * feature.positions()) / np.maximum(
-        shares[:-1], 1e-300
-    )
+    places = np.bincount(coarse[:-1], feature.shares[:-1] * feature.positions()) / np.maximum(shares[:-1], 1e-300)
     return _spline(places, shares, knots)
 
 

@@ -81,6 +81,4 @@ def _assumption(document: Document) -> str:
             f"{among}, the lists may depend on each other, but {listing(lists)} have no "
             f"{len(lists)}-way interaction: how the others go together is the same on and off the last."
         )
-    return (
-        f"{among}, being on list {lists[0]} makes someone neither more nor less likely to be on {lists[1]}."
-    )
+    return f"{among}, being on list {lists[0]} makes someone neither more nor less likely to be on {lists[1]}."

@@ -68,11 +68,7 @@ def _change(count: int, counts: Mapping[int, int], growth: float, last_is_sound:
         scatter = median(abs(past - today - slope * day) for day, past in counts.items())
     expected = max(min(max(count, min(ends)), max(ends)), 0)
     small, large = sorted((count, expected))
-    if (
-        large <= _RATIO * small
-        or large**0.5 - small**0.5 <= _ROOT_GAP
-        or large - small <= _SCATTERS * scatter
-    ):
+    if large <= _RATIO * small or large**0.5 - small**0.5 <= _ROOT_GAP or large - small <= _SCATTERS * scatter:
         return None
     share = f"{abs(count / expected - 1):.0%} " if expected >= 1 else ""
     side = "fewer" if count < expected else "more"

@@ -48,9 +48,7 @@ def writable_folder(place: str, option: str) -> Path:
         with draft(nearest) as probe:
             probe.touch()
     except OSError as error:
-        raise InputError(
-            f"{option} cannot write in {nearest}: {error.strerror}. Choose another path."
-        ) from None
+        raise InputError(f"{option} cannot write in {nearest}: {error.strerror}. Choose another path.") from None
     return folder
 
 

@@ -45,9 +45,7 @@ def record(document: Document, path: str, as_of: datetime.date, spark: "SparkSes
     """Adds the run, and returns the warnings that the earlier runs give about it."""
     folder = storage.open_folder(path, spark)
     history, entry = _parse(folder.read()), _entry(document, as_of)
-    earlier = [
-        run for run in history["runs"] if run["series"] == entry["series"] and run["as_of"] < str(as_of)
-    ]
+    earlier = [run for run in history["runs"] if run["series"] == entry["series"] and run["as_of"] < str(as_of)]
     notices = breaks(entry, earlier)
     if history["unreadable"]:
         notices.append({"code": "history_unreadable", "message": _unreadable(history)})

@@ -65,6 +65,4 @@ def _key(name: str) -> str:
 
 def _value(value: Any) -> str:
     data = plain(",".join(map(str, value)) if isinstance(value, list) else value).encode()
-    return (
-        data.decode() if len(data) <= _VALUE_BYTES else data[: _VALUE_BYTES - 3].decode(errors="ignore") + "…"
-    )
+    return data.decode() if len(data) <= _VALUE_BYTES else data[: _VALUE_BYTES - 3].decode(errors="ignore") + "…"

@@ -128,9 +128,7 @@ def _sensitivity(document: Document) -> Section | None:
     sizes = [f"{people(ends[ratio])} at {ratio:g}" for ratio in sorted({min(ends), max(ends)})]
     notes = [f"With an odds ratio other than 1 between the lists, the population is {listing(sizes)}."]
     if yardstick := document.get("yardstick"):
-        notes.append(
-            f"For scale, the covariates did as much as an odds ratio of {yardstick['odds_ratio']:.2f}."
-        )
+        notes.append(f"For scale, the covariates did as much as an odds ratio of {yardstick['odds_ratio']:.2f}.")
     return Section("If the lists are dependent", notes)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from crr_spark.engines.session import spark_session
 from crr_spark.errors import InputError
 from crr_spark.outputs.files import local_path, write_files
 
@@ -70,7 +71,5 @@ def open_folder(place: str, spark: "SparkSession | None") -> LocalFolder | Spark
         return LocalFolder(path)
     if spark is None:
         require_pyspark(place)
-        from pyspark.sql import SparkSession
-
-        spark = SparkSession.builder.getOrCreate()
+        spark = spark_session()
     return SparkFolder(place.rstrip("/"), spark)

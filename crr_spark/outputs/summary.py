@@ -21,9 +21,7 @@ def summary(document: Document) -> str:
 
 
 def paragraph(text: str, first: str = "", rest: str = "  ") -> list[str]:
-    return textwrap.wrap(
-        plain(text), _WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
-    )
+    return textwrap.wrap(plain(text), _WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False)
 
 
 def _notice(label: str, notice: Notice) -> list[str]:

@@ -29,9 +29,7 @@ def outcomes(name: str, runs: int, seed: int, engine: str = "auto") -> pd.DataFr
 def _run(name: str, seed: int, run: int) -> Outcomes:
     random = np.random.default_rng([seed, run])
     settings = product(PAPER_INTERCEPTS, *STUDIES[name])
-    return [
-        outcome for psi, population, alpha in settings for outcome in _trial(random, psi, population, alpha)
-    ]
+    return [outcome for psi, population, alpha in settings for outcome in _trial(random, psi, population, alpha)]
 
 
 def _trial(random: np.random.Generator, psi: float, population: int, alpha: float) -> Outcomes:

@@ -15,9 +15,7 @@ _EDGE = 1e-12
 _FEW_OVERLAPS = 30
 
 
-def plan_from_coverage(
-    population: float | None, coverage: Sequence[float], target: float | None, level: float
-) -> Plan:
+def plan_from_coverage(population: float | None, coverage: Sequence[float], target: float | None, level: float) -> Plan:
     """Everyone has the same chance of each list. With a target, the second coverage is found, not given."""
     faults = Faults(
         f"--coverage cannot be {share:g}. A coverage is the share of the population on a list, between 0 and 1: "
@@ -26,38 +24,28 @@ def plan_from_coverage(
         if not 0 < share < 1
     )
     if len(coverage) != 2 and not (target and len(coverage) == 1):
-        faults.append(
-            "Give both lists' coverage (--coverage 0.6,0.3), or one and a --target, or a pilot table."
-        )
+        faults.append("Give both lists' coverage (--coverage 0.6,0.3), or one and a --target, or a pilot table.")
     if not population:
         faults.append("Give the population that you expect, roughly, with --population.")
     faults.check()
     return _plan(population or 0, np.array(coverage[:1]), np.array(coverage[-1:]), np.ones(1), target, level)
 
 
-def plan_from_pilot(
-    pilot: Any, population: float | None, target: float | None, level: float, **options: Any
-) -> Plan:
+def plan_from_pilot(pilot: Any, population: float | None, target: float | None, level: float, **options: Any) -> Plan:
     """People differ as they did in the pilot. `options` are those of `estimate`."""
     from crr_spark.api import estimate
 
     result = estimate(pilot, **options, records=True, engine="local")
     if len(result.to_dict()["input"]["lists"]) > 2:
-        raise InputError(
-            "A plan is for two lists. Name the pilot's pair with --lists, merging others in with +."
-        )
+        raise InputError("A plan is for two lists. Name the pilot's pair with --lists, merging others in with +.")
     if result.population is None:
-        raise InputError(
-            "No one in the pilot is on both lists, so it says nothing of their coverage. Use --coverage."
-        )
+        raise InputError("No one in the pilot is on both lists, so it says nothing of their coverage. Use --coverage.")
     records = result.records.dropna(subset="q12")
     first, second = ((records["q12"] / records[other]).to_numpy() for other in ("q2", "q1"))
     # A pilot holds only people who were caught, so each stands for 1/γ of the population.
     weight = records["weight"].to_numpy() / (first + second - first * second)
     plan = _plan(population or result.population, first, second, weight, target, level)
-    return plan | {
-        "warnings": plan["warnings"] + [w for w in result.warnings if w["code"] != "rows_on_no_list"]
-    }
+    return plan | {"warnings": plan["warnings"] + [w for w in result.warnings if w["code"] != "rows_on_no_list"]}
 
 
 def _plan(
@@ -83,9 +71,7 @@ def _plan(
     observed, overlap = people(first + second - first * second), people(first * second)
     size = Size(*np.array([[observed], [observed], [population], [0], [se(shift) ** 2], [0]]))
     (low,), (high,) = population_bounds(size, level, "log")
-    few = (
-        f"Only about {overlap:.0f} people would be on both lists, so the real precision will often be worse."
-    )
+    few = f"Only about {overlap:.0f} people would be on both lists, so the real precision will often be worse."
     return {
         "population": population,
         "coverage": [people(first) / population, people(second) / population],

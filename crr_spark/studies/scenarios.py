@@ -31,9 +31,7 @@ def independent(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def _levels(codes: np.ndarray, prefix: str, count: int) -> pd.Categorical:
-    return pd.Categorical.from_codes(
-        codes, [f"{prefix}{code:0{len(str(count - 1))}d}" for code in range(count)]
-    )
+    return pd.Categorical.from_codes(codes, [f"{prefix}{code:0{len(str(count - 1))}d}" for code in range(count)])
 
 
 def paper(random: Random, size: int, psi: float = 0.5) -> Drawn:
@@ -73,9 +71,7 @@ def _registry(random: Random, size: int) -> Drawn:
 def _survey(random: Random, size: int) -> Drawn:
     people = _People(random, size)
     s, d, e = people.bowl, people.deprivation, people.place
-    return people.columns, independent(
-        expit(2 + 0.5 * s - 0.6 * d + e), 0.004 * np.exp(0.3 * s - 0.3 * d + 0.5 * e)
-    )
+    return people.columns, independent(expit(2 + 0.5 * s - 0.6 * d + e), 0.004 * np.exp(0.3 * s - 0.3 * d + 0.5 * e))
 
 
 def _thin(random: Random, size: int) -> Drawn:
@@ -160,9 +156,7 @@ SCENARIOS = {
     "thin": Scenario(_thin, 50_000, "registry, with a region where the lists hardly overlap"),
     "three_lists": Scenario(three_lists, 20_000, "registry, with a third list that depends on the first"),
     "dependent": Scenario(partial(_log_linear, (-0.6, -0.9), np.log(2)), 20_000, "an odds ratio of 2"),
-    "entangled": Scenario(
-        partial(_log_linear, (-1.2, -1.4, -1.6), 0.6), 20_000, "three lists, no pair independent"
-    ),
+    "entangled": Scenario(partial(_log_linear, (-1.2, -1.4, -1.6), 0.6), 20_000, "three lists, no pair independent"),
     "sites": Scenario(sites, 20_000, "200 small sites, each with its own reach"),
     "hot_spot": Scenario(_hot_spot, 20_000, "both lists are strong around one point on a map"),
     "useless": Scenario(useless, 20_000, "2 covariates that matter among 30"),
@@ -185,9 +179,7 @@ def chunks(scenario: Scenario, population: int, seed: int) -> Iterator[tuple[pd.
         random, size = np.random.default_rng([seed, start]), min(_CHUNK, population - start)
         covariates, chances = scenario.draw(random, size)
         pattern = (random.random(size) > chances[:-1].cumsum(axis=0)).sum(axis=0)
-        lists = {
-            name: (pattern >> i & 1).astype(np.int8) for i, name in enumerate(_LISTS) if 1 << i < len(chances)
-        }
+        lists = {name: (pattern >> i & 1).astype(np.int8) for i, name in enumerate(_LISTS) if 1 << i < len(chances)}
         people = pd.DataFrame({"id": np.arange(start, start + size), **covariates, **lists})
         yield people[pattern > 0].reset_index(drop=True), chances[:, pattern > 0]
 

@@ -38,13 +38,9 @@ def run_study(
         outcomes, scale = outcomes[outcomes["method"].isin(settings.method)], "the capture probability"
     elif name in SCENARIOS:
         if settings.uses_mllib:
-            raise InputError(
-                "Each run of a study is one process, where MLlib cannot train. Use another --learner."
-            )
+            raise InputError("Each run of a study is one process, where MLlib cannot train. Use another --learner.")
         scenario, contenders = SCENARIOS[name], {"": {"method": method, **options}}
-        outcomes = monte_carlo.outcomes(
-            scenario, population or scenario.population, runs, seed, contenders, engine
-        )
+        outcomes = monte_carlo.outcomes(scenario, population or scenario.population, runs, seed, contenders, engine)
         keys, scale = ["population", "method"], "the population, as a share of it"
     else:
         raise InputError(f"There is no study {name!r}. {suggest(name, [*SCENARIOS, *paper.STUDIES])}")
@@ -58,9 +54,7 @@ def run_study(
 
 
 def study_summary(study: Study) -> str:
-    table = pd.DataFrame(study["results"]).filter(
-        ["psi", "alpha", "population", "method", *_MEASURES, "flagged"]
-    )
+    table = pd.DataFrame(study["results"]).filter(["psi", "alpha", "population", "method", *_MEASURES, "flagged"])
     title = f"{study['study']}, {study['runs']:,} runs. Bias and RMSE are of {study['errors_of']}."
     formats = {"bias": "{:+.4f}".format, "rmse": "{:.4f}".format} | dict.fromkeys(
         ("coverage", "flagged"), "{:.3f}".format
@@ -81,9 +75,7 @@ def study_figure(study: Study) -> "Figure":
             bars = part.pivot(index=along, columns="method", values=measure)
             for place, method in enumerate(bars):
                 axes.bar([x + 0.27 * place for x in range(len(bars))], bars[method], 0.25, label=method)
-            axes.set_xticks(
-                [x + 0.135 * (bars.shape[1] - 1) for x in range(len(bars))], [f"{v:,}" for v in bars.index]
-            )
+            axes.set_xticks([x + 0.135 * (bars.shape[1] - 1) for x in range(len(bars))], [f"{v:,}" for v in bars.index])
             axes.axhline(0.95 if measure == "coverage" else 0, color="black", linewidth=0.7)
             axes.set(title=title + (f", ψ = {psi}" if psi else ""), xlabel="α" if along == "alpha" else along)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)

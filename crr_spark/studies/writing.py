@@ -32,6 +32,4 @@ def write_scenario(scenario: Scenario, population: int, seed: int, path: str) ->
 
 
 def _plain(kind: pa.DataType) -> pa.DataType:
-    return (
-        pa.string() if pa.types.is_dictionary(kind) else pa.date32() if pa.types.is_timestamp(kind) else kind
-    )
+    return pa.string() if pa.types.is_dictionary(kind) else pa.date32() if pa.types.is_timestamp(kind) else kind

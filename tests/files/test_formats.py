@@ -87,9 +87,7 @@ def test_json_files_may_differ_in_fields_and_types(write, read, tmp_path):
 
 @pytest.mark.parametrize("version", [114, 118])
 def test_stata_labels_become_text(version, tmp_path, read):
-    frame = pd.DataFrame(
-        {"a": [1, 0, None], "age": [30, 99, 41], "kg": [2.5, None, 3], "id": ["01", "02", "é"]}
-    )
+    frame = pd.DataFrame({"a": [1, 0, None], "age": [30, 99, 41], "kg": [2.5, None, 3], "id": ["01", "02", "é"]})
     labels = {"a": {0: "no", 1: "yes"}, "age": {99: "unknown"}}
     frame.to_stata(tmp_path / "d.dta", write_index=False, value_labels=labels, version=version)
     assert read(tmp_path / "d.dta") == {

@@ -52,9 +52,7 @@ def full():
 @pytest.fixture(scope="session")
 def hostile(run):
     """Names that a browser, Matplotlib, a spreadsheet or a terminal would act on."""
-    frame = pd.concat([counts(**{"=by()": name}) for name in HOSTILE]).rename(
-        columns={"a": "$a^2$", "b": "<b>"}
-    )
+    frame = pd.concat([counts(**{"=by()": name}) for name in HOSTILE]).rename(columns={"a": "$a^2$", "b": "<b>"})
     return run(frame, lists=["$a^2$", "<b>"], by=["=by()"])
 
 

@@ -55,9 +55,7 @@ def test_negative_numbers_stay_numbers(run, table):
 
 
 def test_bad_destinations_are_refused_together_and_good_ones_not_made(workplace):
-    with pytest.raises(
-        InputError, match=r"(?s)2 problems.*--output needs a folder.*--history needs a folder"
-    ):
+    with pytest.raises(InputError, match=r"(?s)2 problems.*--output needs a folder.*--history needs a folder"):
         check_destinations(Settings(output="in.csv", history="in.csv/below"))
     with pytest.raises(InputError, match="--output cannot be the URI"):
         check_destinations(Settings(output="s3://bucket/out"))
@@ -111,8 +109,7 @@ def test_a_job_killed_while_it_writes_leaves_every_file_whole(run, table, workpl
 
     old, new = 2070, 2100
     states = [
-        [round(run["population"]) for run in read_history(folder / "history")["runs"]]
-        + populations(folder / "out")
+        [round(run["population"]) for run in read_history(folder / "history")["runs"]] + populations(folder / "out")
         for folder in sorted(workplace.glob("attempt-*"))
     ]
     assert states == [

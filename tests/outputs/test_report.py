@@ -128,9 +128,7 @@ def test_a_browser_shows_at_once_that_peru_is_weak_and_why(reference, tmp_path):
         engine="local",
     )
     viewer = tmp_path / "viewer.html"
-    viewer.write_text(
-        '<meta charset="utf-8">' + VIEWER.replace("PAGE", html.escape(result.report())), "utf-8"
-    )
+    viewer.write_text('<meta charset="utf-8">' + VIEWER.replace("PAGE", html.escape(result.report())), "utf-8")
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
     flags += ["--disable-background-networking", "--disable-component-update"]
     flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []

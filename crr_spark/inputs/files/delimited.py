@@ -15,9 +15,7 @@ from crr_spark.inputs.files.sources import damaged
 from crr_spark.settings import Settings
 
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n|\Z)")
-ROW_CURE = (
-    "Mend the row, and quote any value that holds the separator. If the file was cut short, copy it again."
-)
+ROW_CURE = "Mend the row, and quote any value that holds the separator. If the file was cut short, copy it again."
 
 
 def read_delimited(name: str, data: bytes, settings: Settings, keep: Keep) -> pa.Table:

@@ -88,8 +88,7 @@ def _choose(name: str, book: Any, chosen: str | None, named: set[str]) -> Any:
     best = [title for title, count in found.items() if count == max(found.values())]
     if len(best) > 1:
         raise InputError(
-            f"{name} has several sheets that could hold the table: {', '.join(map(repr, best))}. "
-            "Name one with --sheet."
+            f"{name} has several sheets that could hold the table: {', '.join(map(repr, best))}. Name one with --sheet."
         )
     return sheets[best[0]]
 

@@ -45,9 +45,7 @@ def _read_uniform(text: bytes) -> pa.Table | None:
     try:
         table = arrow_json.read_json(arrow_stream(text))
         # JSON has no dates, so text stays text here as it does on Spark.
-        if dates := [
-            (field.name, pa.string()) for field in table.schema if pa.types.is_timestamp(field.type)
-        ]:
+        if dates := [(field.name, pa.string()) for field in table.schema if pa.types.is_timestamp(field.type)]:
             options = arrow_json.ParseOptions(explicit_schema=pa.schema(dates))
             table = arrow_json.read_json(arrow_stream(text), parse_options=options).select(table.column_names)
     except (pa.ArrowException, UnicodeError):

@@ -41,9 +41,7 @@ def find_layout(name: str, text: bytes, settings: Settings) -> Layout:
     if settings.delimiter:
         candidates = _SPELLED.get(settings.delimiter.lower(), settings.delimiter)
         if len(candidates) != 1 or not candidates.isascii() or candidates in '"\r\n':
-            raise InputError(
-                f"--delimiter cannot be {candidates!r}. Give one character, such as ';', or tab."
-            )
+            raise InputError(f"--delimiter cannot be {candidates!r}. Give one character, such as ';', or tab.")
     named = named_columns(settings)
     trials = []
     for delimiter in candidates:

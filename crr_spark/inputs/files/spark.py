@@ -79,9 +79,7 @@ def _read_disk(spark: "SparkSession", path: Path, settings: Settings) -> "DataFr
         return _read_delta(spark, uri)
     files = sources.data_files(path)
     # Hadoop cannot open a pipe or a name with a colon, and passes over one that starts with _ or a dot.
-    if not all(
-        file.is_file() and ":" not in file.name and not sources.is_hidden(file.name) for file in files
-    ):
+    if not all(file.is_file() and ":" not in file.name and not sources.is_hidden(file.name) for file in files):
         return None
     kind = sources.shared_format({str(f): sources.format_of(str(f), sources.head(f)) for f in files})
     inner = [file.relative_to(path) for file in files]
@@ -128,9 +126,7 @@ def _is_delta(spark: "SparkSession", uri: str) -> bool:
         return "PATH_NOT_FOUND" not in str(error) and "DELTA_" in str(error)
 
 
-def _read_remote(
-    spark: "SparkSession", source: str, settings: Settings, keep: Keep
-) -> "DataFrame | pa.Table":
+def _read_remote(spark: "SparkSession", source: str, settings: Settings, keep: Keep) -> "DataFrame | pa.Table":
     if source.startswith(("http:", "https:")):
         raise InputError(f"{source} is a web address. Download the file, and give its path.")
     # Spark takes %20 in a URI literally.

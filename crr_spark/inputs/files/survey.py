@@ -71,9 +71,7 @@ def survey_disk(files: list[Path], kind: sources.Format, settings: Settings) -> 
     if survey.layout is None:
         return survey if survey.encoding == "utf-8" else None
     for escape in ESCAPES:
-        if all(
-            well_quoted(block, survey.layout.delimiter, escape, one_line=True) for block in _blocks(*files)
-        ):
+        if all(well_quoted(block, survey.layout.delimiter, escape, one_line=True) for block in _blocks(*files)):
             return replace(survey, escape=escape, one_line_rows=True)
     return survey
 

@@ -111,8 +111,6 @@ def read_stata(name: str, data: bytes) -> pa.Table:
         if texts := labels.get(label_set):
             # Labels may cover only some codes, such as 99 for an unknown age.
             codes = column.dictionary_encode()
-            column = column_of([texts.get(code, code) for code in codes.dictionary.to_pylist()]).take(
-                codes.indices
-            )
+            column = column_of([texts.get(code, code) for code in codes.dictionary.to_pylist()]).take(codes.indices)
         columns[title] = column
     return pa.table(columns)
