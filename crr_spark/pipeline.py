@@ -52,10 +52,8 @@ def run(
     if source.encoding:
         about["encoding"] = source.encoding
     with timings.stage("estimate", "Computing the estimates"):
-        document = describe(
-            table, copies, compared, settings, about, {"versions": _versions(about), "timings": timings}
-        )
-    document["warnings"] += prepared.notices
+        this_run: schema.Run = {"versions": _versions(about), "timings": timings}
+        document = describe(table, copies, compared, settings, about, this_run, prepared.notices)
     return document, rows
 
 

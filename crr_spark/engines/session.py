@@ -24,11 +24,20 @@ def under_spark_submit() -> bool:
     return "PYSPARK_GATEWAY_PORT" in os.environ
 
 
+def on_databricks() -> bool:
+    return "DATABRICKS_RUNTIME_VERSION" in os.environ
+
+
+def _provided() -> bool:
+    """Whether Spark runs elsewhere, with settings that are not ours to choose."""
+    return on_databricks() or "SPARK_REMOTE" in os.environ
+
+
 def why_no_spark() -> str | None:
     """What keeps Spark from starting here, with its cure."""
     if importlib.util.find_spec("pyspark") is None:
         return "Spark needs PySpark, which is not installed. Install crr-spark[spark], or use --engine local."
-    if under_spark_submit() or {"SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION"} & os.environ.keys():
+    if under_spark_submit() or _provided():
         return None
     home = os.environ.get("JAVA_HOME")
     if not shutil.which("java", path=os.path.join(home, "bin") if home else None):
@@ -49,7 +58,7 @@ def spark_session() -> "SparkSession":
     if fault := why_no_spark():
         raise InputError(fault)
     builder = SparkSession.builder
-    if {"SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION"} & os.environ.keys():
+    if _provided():
         return builder.getOrCreate()
     for key, value in _configuration().items():
         builder = builder.config(key, value)

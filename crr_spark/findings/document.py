@@ -19,6 +19,8 @@ from crr_spark.findings.wording import group_name, notices, series
 from crr_spark.inference.agreement import agreement_test
 from crr_spark.settings import Settings
 
+_WEAKENING = {"covariate_in_some_sources"}  # Warnings about the input that also make every estimate weak.
+
 
 @dataclass(frozen=True)
 class Copy:
@@ -39,16 +41,19 @@ def describe(
     settings: Settings,
     about: schema.Input,
     run: schema.Run,
+    noticed: Sequence[schema.Notice],
 ) -> schema.Document:
+    """`noticed` holds the warnings from reading the input."""
+    doubts = [notice for notice in noticed if notice["code"] in _WEAKENING]
     groups: list[schema.Group] = [{}, *(table.groups.labels() if table.groups.variables else [])]
     agreement = _agreement([copy.whole for copy in copies], table.lists)
-    everything = _rows(table, copies, groups, agreement, settings)
+    everything = _rows(table, copies, groups, agreement, doubts, settings)
     first = everything[0]
     document: schema.Document = {
         "schema_version": schema.SCHEMA_VERSION,
         "status": first.status(0),
         "estimates": [estimate for rows in everything for estimate in figures.estimates(rows, groups)],
-        "warnings": _warnings(everything, groups, settings),
+        "warnings": [*doubts, *_warnings(everything, groups, settings), *(n for n in noticed if n not in doubts)],
         "settings": settings.to_dict(),
         "input": about,
         "patterns": _patterns(table),
@@ -86,6 +91,7 @@ def _rows(
     copies: Sequence[Copy],
     groups: figures.Groups,
     agreement: schema.Agreement | None,
+    doubts: Sequence[schema.Notice],
     settings: Settings,
 ) -> list[Rows]:
     everything, names = [], [group_name(group) for group in groups]
@@ -93,9 +99,9 @@ def _rows(
         evidence = [copy.evidence(place) for copy in copies]
         lists = [table.lists[chosen] for chosen in analysis.design.lists]
         for method in dict.fromkeys(settings.method):
-            further = []
+            further = [Signal(doubt["code"], evidence[0].cells.identified, lambda row: "") for doubt in doubts]
             if len(groups) > 1 and not copies[0].groups:
-                further = [signal for copy in evidence for signal in group_signals(copy, method, names)]
+                further += [signal for copy in evidence for signal in group_signals(copy, method, names)]
             if agreement and agreement["p_value"] < thresholds.DISAGREEMENT:
                 further.append(_disagreement(agreement, evidence[0]))
             everything.append(Rows(evidence, method, lists, settings, further))

@@ -52,6 +52,10 @@ def _of_counts(evidence: Evidence, size: Size, lists: Sequence[str], settings: S
         text = f"none of the {observed[row]:,.0f} records is {pattern(row)}"
         return text if cells.is_pair else f"{text} ({_merge_advice(counts[row], lists)})"
 
+    def few(row: int) -> str:
+        count = cells.scarcest[row]
+        return f"only {count:,.0f} of the {observed[row]:,.0f} records {'is' if count == 1 else 'are'} {pattern(row)}"
+
     def inside(row: int) -> str:
         inner = int(counts[row, 1] > 0)
         return f"all {cells.overlap[row]:,.0f} records on {lists[inner]} are also on {lists[1 - inner]}"
@@ -61,15 +65,15 @@ def _of_counts(evidence: Evidence, size: Size, lists: Sequence[str], settings: S
     yield Signal(
         "contradicted_by_other_lists",
         contradicted(size, settings.level, settings.interval),
-        lambda row: f"{series(lists)} give {size.raw[row]:,.0f} people, but {observed[row]:,.0f} were observed",
+        lambda row: (
+            f"the lists {series(lists)} give {size.raw[row]:,.0f} people, but {observed[row]:,.0f} were observed"
+        ),
         unbounded=True,
     )
     yield Signal(
         "few_overlaps",
         cells.scarcest < limit.FEW_OVERLAPS,
-        lambda row: (
-            f"only {cells.scarcest[row]:,.0f} of the {observed[row]:,.0f} records {'is' if cells.scarcest[row] == 1 else 'are'} {pattern(row)}"
-        ),
+        few,
     )
 
 
@@ -100,13 +104,14 @@ def _of_models(evidence: Evidence, size: Size, method: str, settings: Settings) 
     )
     if method == "tmle":
         yield Signal("tmle_not_converged", ~evidence.converged, lambda row: "TMLE did not converge")
-    if method == "plugin":
-        robust = evidence.size("dr").raw
-        yield Signal(
-            "plug_in_biased",
-            np.abs(size.raw - robust) > limit.PLUG_IN_GAP * se + 1e-6,
-            lambda row: f"the plug-in gives {size.raw[row]:,.0f} and the doubly robust estimate {robust[row]:,.0f}",
-        )
+    robust = evidence.size("dr")
+    yield Signal(
+        "methods_disagree",
+        np.abs(size.raw - robust.raw) > limit.METHOD_GAP * np.maximum(se, robust.se) + 1e-6,
+        lambda row: (
+            f"the method {method} gives {size.raw[row]:,.0f} and the doubly robust estimate {robust.raw[row]:,.0f}"
+        ),
+    )
     short = np.array([misfit.shift if misfit else 0.0 for misfit in evidence.small_levels])
     yield Signal(
         "small_levels",
@@ -154,7 +159,8 @@ def group_signals(evidence: Evidence, method: str, names: Sequence[str]) -> list
         detail = f"{guessed:,.0f} of the unseen people are extrapolated to groups with no overlap ({which})"
         return [Signal("extrapolated_groups", whole & (guessed > limit.EXTRAPOLATED * size.se), lambda row: detail)]
     bias = cells.unseen_bias[1:].sum()
-    counted = f"{which} count{'s only its' if len(lacking) == 1 else ' only their'} {cells.observed[lacking].sum():,.0f} observed"
+    verb = "counts only its" if len(lacking) == 1 else "count only their"
+    counted = f"with no overlap, {which} {verb} {cells.observed[lacking].sum():,.0f} observed"
     inflated = f"the groups' small overlaps inflate their sum by about {bias:,.0f}"
     return [
         Signal("group_without_overlap", whole & bool(len(lacking)), lambda row: counted, unbounded=True),

@@ -21,6 +21,6 @@ MISFIT = 0.75  # Standard errors of the estimate.
 MISFIT_EVIDENCE = 2.5  # Standard errors of the misfit itself.
 SMALL_LEVELS = 1.0  # Standard errors.
 EXTRAPOLATED = 1.0  # Standard errors.
-PLUG_IN_GAP = 1.0  # Standard errors from the doubly robust estimate.
+METHOD_GAP = 1.0  # Standard errors from the doubly robust estimate.
 DISAGREEMENT = 0.05  # p-value.
 RUBIN_FREEDOM = 20  # Degrees of freedom, below which a normal interval is too short.

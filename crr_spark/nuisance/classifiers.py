@@ -56,10 +56,10 @@ def fit_logistic(training: Training, seed: int) -> Model:
 
 def fit_forest(training: Training, seed: int, small_leaves: bool = False) -> Model:
     people = min(training.weight.sum(), _MOST_PEOPLE)
-    if small_leaves:  # The paper's. They grow only where a forest would be too large to send to executors.
-        leaf = max(10, people / 2000)
-    else:  # Enough people to hold some twenty with the rarer outcome.
-        leaf = max(20 / min(training.rate, 1 - training.rate), people / 200)
+    # A large leaf holds some twenty people with the rarer outcome. The paper's hold ten people. Either
+    # grows where a forest would otherwise be too large to send to the executors.
+    large = max(20 / min(training.rate, 1 - training.rate), people / 200)
+    leaf = max(10, people / 2000) if small_leaves else large
     forest = RandomForestClassifier(
         min_samples_leaf=int(leaf), max_features="sqrt" if small_leaves else 0.4, random_state=seed
     )

@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from crr_spark.engines.session import on_databricks
 from crr_spark.outputs import run_fields
 from crr_spark.outputs.files import draft, write_files
 from crr_spark.outputs.text import plain
@@ -71,7 +72,7 @@ def tracking_uri() -> str:
 
     if mlflow.is_tracking_uri_set() or mlflow.active_run():
         return mlflow.get_tracking_uri()
-    if "DATABRICKS_RUNTIME_VERSION" in os.environ:
+    if on_databricks():
         return "databricks"
     from sqlalchemy.engine import URL
 

@@ -8,6 +8,7 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
+from crr_spark.engines.session import on_databricks
 from crr_spark.errors import InputError
 from crr_spark.inputs.files import sources
 from crr_spark.inputs.files.columns import Keep, header_names
@@ -68,7 +69,7 @@ def _literal(path: str) -> str:
 def _uri(path: Path) -> str:
     """Without a scheme, a cluster would look on its default file system."""
     place = path.resolve().as_posix()
-    if "DATABRICKS_RUNTIME_VERSION" in os.environ and place.startswith(("/Volumes/", "/dbfs/")):
+    if on_databricks() and place.startswith(("/Volumes/", "/dbfs/")):
         return "dbfs:" + place.removeprefix("/dbfs")
     return "file:///" + place.lstrip("/")
 

@@ -1,0 +1,103 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+from sklearn.linear_model import LogisticRegression
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.svm import LinearSVC
+
+import crr_spark
+from crr_spark.errors import FitError
+from crr_spark.nuisance.boosting import Boosted
+from crr_spark.nuisance.encoding import Covariates, Feature
+from crr_spark.nuisance.learners import make_learner
+from crr_spark.nuisance.protocol import Training
+from crr_spark.studies.scenarios import roles, simulate
+
+LOCAL = ["auto", "logistic", "gam", "forest", "boosting", "multinomial", "stack"]
+
+
+def fit(learner, truth, columns=3, rows=20_000):
+    """The fitted models of two halves, and their mean absolute error against the true chance."""
+    random = np.random.default_rng(1)
+    values, ones = list(random.uniform(-1, 1, (columns, rows))), np.ones(rows, np.int64)
+    covariates = Covariates.encode([Feature.of_number(v, ones) for v in values], values)
+    chance = expit(truth(*values))
+    everyone = Training(covariates, (random.random(rows) < chance) * 1.0, ones, ones * 1.0)
+    models = make_learner(learner).fit(everyone.split(0.5), seed=0)
+    return models, np.mean([np.abs(model.predict(covariates) - chance).mean() for model in models])
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [lambda x, y, z: 2.0 * ((x > 0.2) & (x < 0.3)) - 2.0 * (y > 0), lambda x, y, z: 2 * x * y],
+    ids=["jumps", "interaction"],
+)
+def test_auto_finds_what_an_additive_curve_misses(truth):
+    assert fit("auto", truth)[1] < 0.7 * fit("gam", truth)[1]
+
+
+def test_trees_are_added_only_when_they_help():
+    smooth, error = fit("auto", lambda x, y, z: np.sin(3 * x) + y)
+    assert error < 0.02
+    assert not any(isinstance(model, Boosted) for model in smooth)
+    corner, _ = fit("auto", lambda x, y, z: 3.0 * ((np.abs(x) < 0.4) & (np.abs(y) < 0.4) & (z > 0)) - 1, rows=100_000)
+    assert all(isinstance(model, Boosted) for model in corner)
+
+
+def test_the_stack_leans_on_the_member_that_fits():
+    (model, _), _ = fit("stack", lambda x: 2 * np.cos(4 * x), columns=1, rows=4000)
+    shares = [share for share, _ in model.members]
+    assert sum(shares) == pytest.approx(1)
+    assert 0 <= shares[0] < 0.15  # The linear one.
+
+
+@pytest.mark.parametrize("learner", LOCAL)
+def test_every_learner_is_near_the_truth_and_reports_its_loss(learner):
+    people = simulate("avoiding", 8000, seed=2)
+    found = crr_spark.estimate(people, **roles(people), learner=learner, repeats=1, folds=3).to_dict()
+    assert abs(found["estimates"][0]["population"] - 8000) < 3 * found["estimates"][0]["population_se"]
+    assert len(found["models"]) == 2
+    assert all(model["log_loss"] < model["constant_log_loss"] for model in found["models"])
+
+
+def test_the_default_removes_the_bias_that_petersen_has():
+    people = simulate("registry", 60_000, seed=3)
+    result = crr_spark.estimate(people, **roles(people), method="dr,plugin,tmle")
+    for row in result.table.itertuples():
+        assert abs(row.population - 60_000) < 3 * row.population_se
+    assert result.status == "ok"
+    assert crr_spark.estimate(people, lists="a,b").interval[1] < 54_000
+
+
+@pytest.mark.parametrize("learner", ["auto", "forest", KNeighborsClassifier(40)], ids=str)
+def test_counts_are_people_even_for_a_classifier_without_weights(learner, same):
+    people = simulate("registry", 3000, seed=1)[["a", "b", "sex"]].assign(band=lambda f: f.index % 3)
+    counted = people.astype({"sex": str}).value_counts().reset_index(name="n")
+    options = {"lists": "a,b", "covariates": "sex,band", "learner": learner, "repeats": 1, "folds": 2}
+    same(crr_spark.estimate(people, **options), crr_spark.estimate(counted, count="n", **options))
+
+
+def test_a_classifier_is_copied_and_needs_probabilities():
+    people, classifier = simulate("paper", 2000), LogisticRegression()
+    assert crr_spark.estimate(people, **roles(people), learner=classifier, repeats=1).population > len(people)
+    assert not hasattr(classifier, "coef_")
+    with pytest.raises(crr_spark.InputError, match=r"predict_proba.*CalibratedClassifierCV"):
+        crr_spark.estimate(people, **roles(people), learner=LinearSVC())
+
+
+def test_a_fold_that_fails_fails_the_run_with_its_cause(engine):
+    people = simulate("paper", 500)
+    with pytest.raises(FitError, match=r"fold \d.*'C' parameter"):
+        crr_spark.estimate(people, **roles(people), learner=LogisticRegression(C=-1), engine=engine)
+
+
+@pytest.mark.parametrize("learner", LOCAL)
+def test_tiny_and_degenerate_covariates_do_no_harm(learner):
+    people = pd.DataFrame({"a": [1, 1, 1, 1, 0, 0, 1], "b": [1, 0, 0, 1, 1, 1, 0], "x": [1, 2, 2, 9, 1, np.nan, 3]})
+    people = people.assign(constant=5.0, empty=np.nan, flag=people["x"] > 1)
+    result = crr_spark.estimate(
+        people, lists="a,b", covariates="x,constant,empty,flag", learner=learner, repeats=1, folds=2
+    )
+    assert result.status == "weak"
+    assert 7 <= result.population < 1000

@@ -1,0 +1,103 @@
+import json
+import os
+import sys
+
+import pytest
+
+import crr_spark
+from crr_spark.cli import main
+
+COUNTS = "a,b,n\n1,1,20\n1,0,60\n0,1,30\n"
+
+
+@pytest.fixture
+def crr(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "t.csv").write_text(COUNTS)
+
+    def run(line):
+        status = 0
+        try:
+            main(line.split())
+        except SystemExit as stop:
+            status = stop.code or "exit 0, which fails a Databricks task"
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_options_override_the_config_and_both_override_a_preset(crr, tmp_path):
+    config = "input: t.csv\nlists: [a, b]\ncount: n\npreset: paper\ninterval: log\nlevel: 0.8\nno-mlflow: true\n"
+    (tmp_path / "c.yaml").write_text(config)
+    status, out, _ = crr("estimate --config c.yaml --level 0.9 --json")
+    chosen = json.loads(out)["settings"]
+    assert (status, chosen["level"], chosen["interval"], chosen["margin"]) == (0, 0.9, "log", 0.01)
+    assert sorted(os.listdir(tmp_path)) == ["c.yaml", "t.csv"]
+
+
+def test_a_results_settings_repeat_it(crr, tmp_path):
+    first = json.loads(crr("estimate t.csv --lists a,b --count n --no-mlflow --json")[1])
+    (tmp_path / "again.yaml").write_text(json.dumps(first["settings"]))
+    assert json.loads(crr("estimate --config again.yaml")[1])["estimates"] == first["estimates"]
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("estimate nothing.csv --lists a,b", "nothing.csv"),
+        ("estimate --lists a,b", "no input"),
+        ("estimate t.csv --config nothing.yaml", "nothing.yaml"),
+        ("estimate t.csv --lists a,b --folds 1 --method dr,ipw", "2 problems"),
+        ("estimate t.csv --list a,b", "--lists"),
+        ("simulate registy --output x.csv", "Did you mean 'registry'"),
+        ("simulate paper --output x.txt", ".parquet"),
+        ("study paper-rate", "'paper-rates'"),
+        ("plan --population 100 --coverage 0.5,40", "cannot be 40"),
+        ("plan --coverage 0.5,0.4", "--population"),
+    ],
+)
+def test_bad_input_exits_2(crr, line, words):
+    status, out, err = crr(line)
+    assert (status, out) == (2, "")
+    assert words in err
+
+
+def test_simulate_study_plan_and_history(crr, tmp_path):
+    assert crr("simulate paper --population 2000 --seed 1 --output p.csv")[0] == 0
+    assert (tmp_path / "p.csv").read_text().splitlines()[0].replace('"', "") == "id,x,a,b"
+    assert "standard error" in crr("plan p.csv --lists a,b --covariates x --population 50000")[1]
+    assert json.loads(crr("plan --population 100 --coverage 0.5,0.5 --json")[1])["population_se"] == pytest.approx(10)
+    study = json.loads(crr("study paper-sizes --runs 2 --json --output study")[1])
+    assert len(study["results"]) == 45
+    assert sorted(os.listdir(tmp_path / "study")) == ["paper-sizes.png", "results.csv", "study.json"]
+    crr("estimate t.csv --lists a,b --count n --no-mlflow --history h --as-of 2024-05-01")
+    (run,) = json.loads(crr("history h --json")[1])["runs"]
+    assert (run["as_of"], run["population"]) == ("2024-05-01", 200)
+
+
+def test_missing_java_has_a_cure(programs, tmp_path):
+    (tmp_path / "t.csv").write_text(COUNTS)
+    command = [sys.executable, "-m", "crr_spark", "estimate", "t.csv", "--lists", "a,b", "--engine", "spark"]
+    done = programs.run(*command, cwd=tmp_path, JAVA_HOME=tmp_path)
+    assert done.returncode == 2
+    assert "Install Java 17" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_the_demo_runs_without_java_and_says_so(programs, tmp_path):
+    done = programs.run(sys.executable, programs.root / "jobs" / "demo.py", cwd=tmp_path, JAVA_HOME=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert all(words in done.stdout for words in ("in one process", "Truth", "Petersen"))
+
+
+def test_help_loads_nothing_heavy(programs, tmp_path):
+    code = "import sys; from crr_spark.cli import main; main(['estimate', '--help']); sys.exit('numpy' in sys.modules)"
+    done = programs.run(sys.executable, "-c", code, cwd=tmp_path)
+    assert (done.returncode, "--covariates" in done.stdout) == (0, True)
+
+
+def test_the_python_call_prints_and_writes_nothing(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "t.csv").write_text(COUNTS)
+    assert crr_spark.estimate("t.csv", lists=["a", "b"], count="n").population == 200
+    assert (capfd.readouterr(), os.listdir()) == (("", ""), ["t.csv"])
