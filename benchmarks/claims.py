@@ -46,7 +46,7 @@ def agreement():
 
     for delta in (1, 0):
         scenario = Scenario(partial(three_lists, dependence=delta), 10_000, "")
-        print(f"δ = {delta}:", repeat(measure, scenario, 10_000, 300, pair="all").mean().to_dict())
+        print(f"δ = {delta}:", repeat(measure, scenario, 10_000, 300, pair="all", repeats=1).mean().to_dict())
 
 
 def no_interaction():
@@ -80,7 +80,7 @@ def even(first, second):
 
 def planning():
     for population, coverage in ((5_000, (0.5, 0.3)), (50_000, (0.2, 0.1))):
-        errors = outcomes(even(*coverage), population, 600, SEED, {"": {}})["error"]
+        errors = outcomes(even(*coverage), population, 400, SEED, {"": {}})["error"]
         planned = plan_from_coverage(population, coverage, None, 0.95)["population_se"]
         print(f"{population:,} at {coverage}: planned {planned:.1f}, simulated {errors.std() * population:.1f}")
     errors = outcomes(SCENARIOS["registry"], 20_000, 200, SEED, {"": {}})["error"]
@@ -93,7 +93,7 @@ def planning():
 def small_overlaps():
     """Coverage by the overlap that a run happened to have, which is all that the status can go by."""
     random, rows = np.random.default_rng(SEED), []
-    for _ in range(3000):
+    for _ in range(2000):
         population = int(random.integers(20, 500))
         counts = random.multinomial(population, independent(*random.uniform(0.1, 0.5, 2)))[1:]
         if counts.all():

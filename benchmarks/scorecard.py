@@ -14,16 +14,17 @@ from crr_spark.studies.scenarios import SCENARIOS, Scenario, sites
 SEED = 2104
 RUNS = {
     **dict.fromkeys(["paper", "registry", "interaction"], 400),
-    **dict.fromkeys(["survey", "sites", "hot_spot", "skewed", "step", "avoiding"], 200),
-    **dict.fromkeys(["useless", "thin", "fading", "tiny_sites"], 100),
+    "survey": 200,
+    **dict.fromkeys(["thin", "sites", "hot_spot", "skewed", "step", "avoiding", "seasons", "three_way"], 100),
+    **dict.fromkeys(["border", "useless", "fading", "tiny_sites"], 40),
 }
 EXTRA = {"tiny_sites": Scenario(partial(sites, count=1000), 20_000, "1,000 sites of 20 people")}
 # Options, and the share of the runs that each gets. The paper's forests are twenty times slower.
 CONTENDERS = {
     "default": ({}, 1),
     "Petersen": ({"covariates": []}, 1),
-    "logistic": ({"learner": "logistic", "repeats": 1}, 0.25),
-    "paper": ({"preset": "paper"}, 0.025),
+    "logistic": ({"learner": "logistic", "repeats": 1}, 0.1),
+    "paper": ({"preset": "paper"}, 0.015),
 }
 
 

@@ -96,7 +96,7 @@ def _task(plan: Plan, jobs: list[Job], tasks: int, parcels: pd.DataFrame) -> pd.
     sample = _in_order([pickle.loads(parcel) for parcel in parcels["parcel"]])
     values = [sample[variable.column] for variable in plan.covariates]
     covariates = Covariates.encode(_features(plan, sample), values)
-    packed = {}
+    packed: dict[Job, bytes] = {}
     answer: Any = Fitted(covariates.features if task == 0 else [], packed)
     for repeat, fold, analysis in jobs[task::tasks]:
         design = plan.analyses[analysis].design

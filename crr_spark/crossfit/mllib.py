@@ -34,11 +34,8 @@ def with_predictions(table: CaptureTable, plan: Plan, features: Sequence[Feature
     for repeat in range(plan.repeats):
         people = frame.where(F.col("repeat") == repeat)
         for fold in range(plan.folds):
-            held, others, columns = (
-                people.where(F.col("fold") == fold),
-                people.where(F.col("fold") != fold),
-                [],
-            )
+            held, others = people.where(F.col("fold") == fold), people.where(F.col("fold") != fold)
+            columns: list[str] = []
             for design in (plan.analyses[place].design for place in plan.fitted):
                 cell = sum(F.shiftright("pattern", j) % 2 * 2**i for i, j in enumerate(design.lists))
                 for target in design.targets:
@@ -83,7 +80,7 @@ def _training(people: DataFrame, cell: Column, target: Target) -> DataFrame:
 
 
 def _predict(plan: Plan, training: DataFrame, held: DataFrame, name: str) -> DataFrame:
-    totals = dict(training.groupBy("label").sum("weight").collect())
+    totals = {row[0]: row[1] for row in training.groupBy("label").sum("weight").collect()}
     no, yes = totals.get(0.0, 0.0), totals.get(1.0, 0.0)
     if not (yes and no):
         return held.withColumn(name, F.lit((yes + 0.5) / (yes + no + 1)))

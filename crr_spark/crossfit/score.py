@@ -1,6 +1,9 @@
 """The scoring pass. It turns people into sums, and serves every method, pair, floor and group at once."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +16,7 @@ from crr_spark.inference.cells import overlapping
 from crr_spark.inference.sums import Sums
 from crr_spark.nuisance.encoding import Feature
 from crr_spark.nuisance.protocol import log_loss
+from crr_spark.nuisance.terms import Grid
 
 _RANGES = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.98])
 _CALIBRATION_BINS = 20  # For each unit of log-odds.
@@ -21,6 +25,15 @@ _CALIBRATION_BINS = 20  # For each unit of log-odds.
 def levels_of(feature: Feature) -> np.ndarray:
     """From a code to what diagnostics count by: a category's level, or a range of a number."""
     return feature.cut(_RANGES) if feature.is_number else np.arange(feature.size)
+
+
+def joint_grid(features: Sequence[Feature], observed: int) -> Grid | None:
+    """All covariates at once, as finely as the records allow; None if even halves make too many cells."""
+    room = min(observed / 25, 2000) / math.prod(feature.size for feature in features if not feature.is_number)
+    ranges = int(room ** (1 / max(sum(feature.is_number for feature in features), 1)))
+    if ranges < 2 or not features:
+        return None
+    return Grid.over(range(len(features)), [feature.coarse(ranges, feature.size) for feature in features])
 
 
 @dataclass(frozen=True)
@@ -115,6 +128,12 @@ class Scorer:
                 sums.add(f"levels/{place}/{number}", index, part.people)
             if misfit:
                 sums.add(f"misfit/{place}/{number}", level + held * feature.size, *misfit)
+        if misfit and (grid := self._joint):
+            sums.add(f"misfit/{place}/joint", grid.cells(part.covariates.codes) + held * grid.size, *misfit)
+
+    @cached_property
+    def _joint(self) -> Grid | None:
+        return joint_grid(self.predictor.fitted.features, self.predictor.plan.observed)
 
     def _disagreement(self, part: HeldOut, sums: Sums) -> None:
         """Sums and cross-products of u over the pairs, where u is 0 off a pair."""

@@ -85,7 +85,7 @@ class LocalTable:
         parts = [rows for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if len(rows)]
         return LocalTable(pa.concat_tables([schema.empty_table(), *self._each(run, parts)]))
 
-    def cache(self) -> "LocalTable":
+    def cache(self, rows: int | None = None) -> "LocalTable":
         return self
 
     def release(self) -> None:

@@ -18,6 +18,7 @@ from crr_spark.progress import log
 from crr_spark.replacing import replacing
 
 _INLINE_LOOKUP = 64  # Values. A longer look-up is a broadcast join, as is one on times: a literal has a zone.
+_PARTITION_ROWS = 500_000
 _CLUSTER = 64  # Taken as the cores of any Spark that is not local.
 _PLAIN = (T.NumericType, T.StringType, T.BooleanType, T.DateType, T.TimestampNTZType, T.NullType)
 
@@ -104,7 +105,7 @@ class SparkTable:
         return self.derive(self.frame.unionByName(other.frame))
 
     def map(self, kernel: t.PartitionKernel, schema: pa.Schema) -> "SparkTable":
-        return self.derive(self.frame.mapInArrow(kernel, _spark_schema(schema)))  # type: ignore[arg-type]
+        return self.derive(self.frame.mapInArrow(kernel, _spark_schema(schema)))
 
     def map_groups(self, key: str, groups: int, kernel: t.GroupKernel, schema: pa.Schema) -> "SparkTable":
         def apply(rows):  # type: ignore[no-untyped-def]  # PySpark reads type hints to choose a kind of UDF.
@@ -114,12 +115,14 @@ class SparkTable:
         tasks = self.frame.withColumn("task_", F.pmod(key, F.lit(groups))).repartition(8 * groups + 1, "task_")
         return self.derive(tasks.groupBy("task_").applyInPandas(apply, _spark_schema(schema)))
 
-    def cache(self) -> "SparkTable":
+    def cache(self, rows: int | None = None) -> "SparkTable":
+        # Spark does not merge a cached shuffle's partitions, and each costs a Python task on every pass.
+        frame = self.frame if rows is None else self.frame.coalesce(rows // _PARTITION_ROWS + 1)
         try:
-            self._cached.append(self.frame.persist())
+            self._cached.append(frame.persist())
         except PySparkException as error:  # Serverless compute refuses. The table is then computed again.
             log.debug("Not cached: %s", error)
-        return self
+        return self.derive(frame)
 
     def release(self) -> None:
         while self._cached:

@@ -104,8 +104,8 @@ class Table(Protocol):
     def map_groups(self, key: str, groups: int, kernel: GroupKernel, schema: pa.Schema) -> Self:
         """Apply the kernel to the rows that share a key, modulo `groups`."""
 
-    def cache(self) -> Self:
-        """Keep this table until `release`, if the engine can."""
+    def cache(self, rows: int | None = None) -> Self:
+        """Keep this table until `release`, if the engine can, in partitions that suit so many rows."""
 
     def release(self) -> None: ...
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from crr_spark.capture import Variable
 from crr_spark.crossfit.run import CrossFit
-from crr_spark.crossfit.score import levels_of
+from crr_spark.crossfit.score import joint_grid, levels_of
 from crr_spark.findings import thresholds
 from crr_spark.inference.cells import Cells
 from crr_spark.inference.sums import total_by
@@ -78,12 +78,17 @@ def misfit_of(run: CrossFit, place: int) -> Misfit | None:
     never saw, once each record's product with itself is taken out.
     """
     plan, found = run.plan, []
-    for number, (variable, feature) in enumerate(zip(plan.covariates, run.features, strict=True)):
-        sums = run.sums.dense(f"misfit/{place}/{number}", [plan.repeats * plan.folds, feature.size], 4)
+    grids = [(v.name, str(n), f.size) for n, (v, f) in enumerate(zip(plan.covariates, run.features, strict=True))]
+    if joint := joint_grid(run.features, plan.observed):
+        grids.append(("the covariates taken together", "joint", joint.size))
+    for name, label, size in grids:
+        sums = run.sums.dense(f"misfit/{place}/{label}", [plan.repeats * plan.folds, size], 4)
         first, second, own, population = sums.transpose(2, 0, 1)
         shifts = (first * second - own) / np.maximum(population.mean(axis=0), 1e-9) / plan.repeats
-        if abs(shifts.sum()) > thresholds.MISFIT_EVIDENCE * np.sqrt((shifts**2).sum()):
-            found.append(Misfit(variable.name, float(shifts.sum())))
+        # Two records meet again in one repeat out of `folds`, so repeats are not independent.
+        noise = np.sqrt((shifts**2).sum() * (1 + (plan.repeats - 1) / plan.folds))
+        if abs(shifts.sum()) > thresholds.MISFIT_EVIDENCE * noise:
+            found.append(Misfit(name, float(shifts.sum())))
     return max(found, key=lambda misfit: abs(misfit.shift), default=None)
 
 

@@ -153,7 +153,7 @@ def group_signals(evidence: Evidence, method: str, names: Sequence[str]) -> list
     cells, size = evidence.cells, evidence.size(method)
     whole = (np.arange(len(names)) == 0) & cells.identified
     lacking = np.flatnonzero(~cells.identified & (cells.observed > 0))
-    which = series([names[row] for row in lacking], most=5)
+    which = series([names[row] for row in lacking.tolist()], most=5)
     if evidence.modelled[0]:
         guessed = np.abs(size.raw - size.observed)[lacking].sum()
         detail = f"{guessed:,.0f} of the unseen people are extrapolated to groups with no overlap ({which})"

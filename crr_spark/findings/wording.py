@@ -29,7 +29,7 @@ ADVICE = {
     "below_observed": "The population is shown as the observed count. In a small group this is noise; otherwise "
     "the lists are dependent or the models are poor.",
     "tmle_not_converged": "Use --method dr, or a learner with a better first fit.",
-    "methods_disagree": "A gap that large means that the models are off, and this method's interval ignores that. Use --method dr.",
+    "methods_disagree": "The models are then off, which this method's interval ignores. Use --method dr.",
     "small_levels": "Merge its levels into larger ones.",
     "poor_fit": "Use a more flexible learner, such as the default, or check that covariate's coding.",
     "few_records_dominate": "The standard error is then itself uncertain. Use coarser covariates or groups, and "

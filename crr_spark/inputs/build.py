@@ -68,6 +68,7 @@ def prepare(source: Source, settings: Settings, inputs: Sequence[str]) -> Prepar
     faults.check()
 
     totals = cells.collapse(["pattern"], ["rows", "people"]).collect().to_pandas()
+    row_count = int(totals["rows"].sum())
     unlisted = totals[totals["pattern"] == 0]
     if totals["people"].sum() == unlisted["people"].sum():
         raise InputError(f"No one in the table is on any of the lists {', '.join(lists.names)}. Check --lists.")
@@ -77,7 +78,7 @@ def prepare(source: Source, settings: Settings, inputs: Sequence[str]) -> Prepar
     people, keys = _listed(rows), ["pattern", *variables.codes]
     discrete = extend(_listed(cells), variables.codes | {"count": "people"})
     if lists.source:
-        people, merged = merge_records(people, int(totals["rows"].sum()), variables.all, lists.names)
+        people, merged = merge_records(people, row_count, variables.all, lists.names)
         discrete, notices = people, notices + merged
     discrete = _on_driver(discrete.collapse(keys, ["count"]))
     groups, profile = _profile(discrete, variables)
@@ -88,11 +89,11 @@ def prepare(source: Source, settings: Settings, inputs: Sequence[str]) -> Prepar
     else:
         key = Hash([name for name in content if name != "copy"], settings.seed)
         on_cells = not numbers and not settings.uses_mllib
-        people = discrete if on_cells else people.collapse(content, ["count"]).cache()
+        people = discrete if on_cells else people.collapse(content, ["count"]).cache(row_count)
     people = keep(extend(people, {"key": key}), ["key", "count", *content])
     table = CaptureTable(people, lists.names, variables.covariates, groups, profile, variables.copies)
     rows = extend(rows, {"key": key}) if settings.records else rows
-    return Prepared(table, chosen, rows, int(totals["rows"].sum()), int(unlisted["rows"].sum()), notices)
+    return Prepared(table, chosen, rows, row_count, int(unlisted["rows"].sum()), notices)
 
 
 def _tally(typed: Typed, roles: Roles, source: Source, faults: Faults) -> Tally:

@@ -29,7 +29,7 @@ def merge_records(
     notes = ["count", "repeats", *(f"{v.column}_{note}" for v in variables for note in ("disputed", "lists"))]
     schema = pa.schema([*(f for f in records.schema if f.name != "source"), *((n, pa.int64()) for n in notes)])
     tasks = math.ceil(rows / _ROWS_PER_TASK) | 1  # Odd, as ids are often all even.
-    people = records.map_groups("id", tasks, partial(_merge, variables), schema).cache()
+    people = records.map_groups("id", tasks, partial(_merge, variables), schema).cache(rows)
     return people, _notices(sum_over(people, partial(_count, variables, len(lists))), variables, lists)
 
 

@@ -1,5 +1,6 @@
 """Which column of the table plays which part."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -86,7 +87,7 @@ def _clashes(source: Source, roles: Roles, keyed: bool) -> list[str]:
         for column in dict.fromkeys(listed)
         if listed.count(column) > 1
     ]
-    taken = {
+    taken: dict[str, Sequence[str | None]] = {
         "says which lists a person is on": [*listed, roles.source, roles.pattern],
         "is the count": [roles.count],
         "is the id": [] if keyed and len(roles.id) > 1 else roles.id,

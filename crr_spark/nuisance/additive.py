@@ -53,9 +53,9 @@ class Effect:
 
     def __init__(self, term: Term, covariates: Covariates) -> None:
         self.term, self.cells = term, term.grid.cells(covariates.codes)
-        self.coefficients, self.table = np.zeros(len(term.blocks)), np.zeros(term.size)
+        self.coefficients, self.table = np.zeros(len(term.blocks)), np.zeros(term.grid.size)
         self.variances = np.full(term.blocks.max() + 1, _FIRST_VARIANCE)
-        self.information = np.zeros(term.size)
+        self.information = np.zeros(term.grid.size)
 
     def step(self, score: np.ndarray, information: np.ndarray, tune: bool) -> np.ndarray:
         """A Newton step from the cells' score and information. Returns the change in the table."""
@@ -162,7 +162,7 @@ class Backfit:
             )
             gain = 0.0
             for effect in self.effects:
-                cells, size = effect.cells, effect.term.size
+                cells, size = effect.cells, effect.term.grid.size
                 by_cell = np.bincount(cells, information, size)
                 change = effect.step(np.bincount(cells, score, size), by_cell, tune)
                 gain += by_cell @ change**2 / 2

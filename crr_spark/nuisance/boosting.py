@@ -23,8 +23,9 @@ class Boosted:
     trees: Any
 
     def predict(self, covariates: Covariates) -> np.ndarray:
-        extra = self.trees.predict(_matrix(covariates, self.orders), raw_score=True, num_threads=1)
-        return expit(self.base.logits(covariates) + extra)
+        logits = self.base.logits(covariates)
+        matrix = _matrix(covariates, self.orders, logits)
+        return expit(logits + self.trees.predict(matrix, raw_score=True, num_threads=1))
 
 
 def boost(base: Additive, training: Training, seed: int, evidence: float) -> Additive | Boosted:
@@ -37,11 +38,10 @@ def boost(base: Additive, training: Training, seed: int, evidence: float) -> Add
     options = {
         "objective": "binary",
         "learning_rate": 0.15,
-        "num_leaves": 8,
+        "num_leaves": 16,
         "min_data_in_leaf": 1,  # A row may be many people, so leaves are sized by their information.
         "min_sum_hessian_in_leaf": 10,
         "lambda_l2": 10,
-        "min_gain_to_split": 6,  # A split's gain is about χ² on one degree of freedom.
         "seed": seed,
         "deterministic": True,
         "force_col_wise": True,
@@ -49,17 +49,14 @@ def boost(base: Additive, training: Training, seed: int, evidence: float) -> Add
         "verbosity": -1,
         "bin_construct_sample_cnt": 20_000,
     }
-    growing, holding = (
-        lightgbm.Dataset(
-            _matrix(part.covariates, orders),
-            part.outcome,
-            weight=part.weight,
-            init_score=base.logits(part.covariates),
-        )
-        for part in (grown, held)
-    )
+
+    def dataset(part: Training) -> Any:
+        logits = base.logits(part.covariates)
+        matrix = _matrix(part.covariates, orders, logits)
+        return lightgbm.Dataset(matrix, part.outcome, weight=part.weight, init_score=logits)
+
     stop = lightgbm.early_stopping(4, verbose=False)
-    trees = lightgbm.train(options, growing, _MOST_TREES, valid_sets=[holding], callbacks=[stop])
+    trees = lightgbm.train(options, dataset(grown), _MOST_TREES, valid_sets=[dataset(held)], callbacks=[stop])
     boosted = Boosted(base, orders, trees)
     before, after = (log_loss(held.outcome, model.predict(held.covariates)) for model in (base, boosted))
     gain = held.weight * (before - after)
@@ -79,8 +76,10 @@ def _level_orders(training: Training) -> list[np.ndarray | None]:
     return orders
 
 
-def _matrix(covariates: Covariates, orders: list[np.ndarray | None]) -> np.ndarray:
-    matrix = np.empty((len(covariates.codes[0]), len(orders)), np.float32, order="F")
+def _matrix(covariates: Covariates, orders: list[np.ndarray | None], logits: np.ndarray) -> np.ndarray:
+    """The additive model leaves no one covariate worth a first split. Its own logit often is."""
+    matrix = np.empty((len(logits), len(orders) + 1), np.float32, order="F")
+    matrix[:, -1] = logits
     for column, (codes, order) in enumerate(zip(covariates.codes, orders, strict=True)):
         matrix[:, column] = codes if order is None else order[codes]
     return matrix

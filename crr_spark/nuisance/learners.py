@@ -12,15 +12,16 @@ from crr_spark.nuisance.additive import Additive, Backfit
 from crr_spark.nuisance.boosting import boost
 from crr_spark.nuisance.encoding import Covariates
 from crr_spark.nuisance.protocol import Constant, Learner, Model, Training
-from crr_spark.nuisance.screening import interacting_pairs, jumps
-from crr_spark.nuisance.terms import main_effect, surface, with_jumps
+from crr_spark.nuisance.screening import interacting_pairs, jumps, patches
+from crr_spark.nuisance.terms import main_effect, patchwork, surface, with_jumps
 
 _TREE_EVIDENCE = 2.0
+_MOST_PATCHES = 3
 
 
 @dataclass(frozen=True)
 class Auto:
-    """An additive model, then the clear jumps and interactions, then trees on what is left."""
+    """An additive model, then the clear jumps, interactions and patches, then trees on what is left."""
 
     additive_only: bool = False
 
@@ -33,20 +34,31 @@ class Auto:
         terms = [main_effect(column, feature, knots) for column, feature in enumerate(features)]
         for fit in fits:
             fit.add(terms)
-        for place, feature in enumerate(features):
-            if feature.is_number and not self.additive_only and (starts := jumps(fits, place)):
-                for fit in fits:
-                    fit.replace(place, with_jumps(terms[place], feature, starts))
-        pairs = [] if self.additive_only else interacting_pairs(fits)
-        surfaces = [surface(pair, features, int(np.clip(knots // 2, 5, 10))) for pair in pairs]
+        if not self.additive_only:
+            _enrich(fits, knots)
         models: list[Model] = []
         for fit in fits:
-            if surfaces:
-                fit.add(surfaces)
             fit.relax()
             model = fit.model()
             models.append(model if self.additive_only else boost(model, fit.training, seed, _TREE_EVIDENCE))
         return [models.pop(0) if training.rarer > 0 else Constant(training.rate) for training in trainings]
+
+
+def _enrich(fits: Sequence[Backfit], knots: int) -> None:
+    """Add to each of a fold's models the structure that their residuals clearly show."""
+    features = fits[0].training.covariates.features
+    for place, feature in enumerate(features):
+        if feature.is_number and (starts := jumps(fits, place)):
+            for fit in fits:
+                fit.replace(place, with_jumps(fit.effects[place].term, feature, starts))
+    pairs = interacting_pairs(fits)
+    terms = [surface(pair, features, int(np.clip(knots // 2, 5, 10))) for pair in pairs]
+    for _ in range(_MOST_PATCHES + 1):
+        for fit in fits if terms else ():
+            fit.add(terms)
+        if not (grid := patches(fits, pairs)):
+            return
+        terms = [patchwork(grid)]
 
 
 @dataclass(frozen=True)

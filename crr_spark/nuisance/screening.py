@@ -1,16 +1,21 @@
-"""Finding what a fold's additive models miss, from their residuals: jumps, and pairs that interact."""
+"""Finding what a fold's additive models miss, from their residuals: jumps, interactions and patches."""
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import combinations
 
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from crr_spark.nuisance.additive import Backfit
+from crr_spark.nuisance.terms import Grid
 
-_FALSE_ALARMS = 0.02  # The chance that a fold takes any pair that does not interact.
+_FALSE_ALARMS = 0.02  # The chance that a fold takes a pair, or a patch, that is only noise.
+_SUSPECTED = 0.2
 _MOST = 4
 _WORK = 5e7  # Records times pairs. Past it, the screen looks at fewer records.
+_MOST_FOR_PATCHES = 10  # Covariates. With more, only single ones and those that interact are searched.
+_PATCH_ROWS = 60_000
 _JUMP_ODDS = 1e-4  # For any one place.
 _MOST_JUMPS = 8
 
@@ -25,10 +30,10 @@ def jumps(fits: Sequence[Backfit], place: int) -> list[int]:
     found: list[int] = []
     while len(found) < _MOST_JUMPS:
         # Step 0 is zero everywhere, so the plateaus that start there are the single steps.
-        statistic = sum(
-            np.subtract.outer(score, score) ** 2 / (np.add.outer(v.diagonal(), v.diagonal()) - 2 * v + 1)
-            for score, v in states
-        )
+        statistic = np.zeros_like(states[0][1])
+        for score, variance in states:
+            spread = np.add.outer(variance.diagonal(), variance.diagonal()) - 2 * variance
+            statistic += np.subtract.outer(score, score) ** 2 / (spread + 1)
         statistic[1:] -= chdtri(1, _JUMP_ODDS) / 2
         statistic[0, 0] = 0
         ends = np.unravel_index(statistic.argmax(), statistic.shape)
@@ -53,8 +58,8 @@ def _step_scores(fit: Backfit, place: int) -> tuple[np.ndarray, np.ndarray]:
 
     effect = fit.effects[place]
     assert effect.term.basis is not None
-    score, information = (np.bincount(effect.cells, values, effect.term.size) for values in fit.residuals())
-    basis = np.column_stack([effect.term.basis, np.ones(effect.term.size)])
+    score, information = (np.bincount(effect.cells, values, effect.term.grid.size) for values in fit.residuals())
+    basis = np.column_stack([effect.term.basis, np.ones(effect.term.grid.size)])
     weighted = information[:, None] * basis
     hessian = basis.T @ weighted + np.diag(np.append(effect.penalty, 1e-9))
     above, shared = from_here_up(information), from_here_up(weighted)
@@ -80,10 +85,47 @@ def interacting_pairs(fits: Sequence[Backfit]) -> list[tuple[int, int]]:
             cells, shape = codes[i] * sizes[j] + codes[j], (sizes[i], sizes[j])
             tables = (np.bincount(cells, v, shape[0] * shape[1]).reshape(shape) for v in (score, information))
             total += _chi_square(*tables)
+    return [pairs[k] for k in _clearest(totals)[:_MOST]]
+
+
+def patches(fits: Sequence[Backfit], interacting: Sequence[tuple[int, int]]) -> Grid | None:
+    """The grid over one, two or three covariates whose cells' residuals are most clearly more than noise.
+
+    It finds what smooth terms cannot follow: seasons, sharp borders and three-way interactions.
+    """
+    features = fits[0].training.covariates.features
+    everyone = range(len(features))
+    searched = everyone if len(features) <= _MOST_FOR_PATCHES else sorted({c for pair in interacting for c in pair})
+    # By the size of a subset: the ranges of a number and the levels of a category to test on, then to fit on.
+    grain = {1: ((40, 0), (100, 0)), 2: ((12, 24), (14, 100)), 3: ((3, 8), (5, 24))}
+    subsets = [(c,) for c in everyone if features[c].is_number]
+    subsets += [*combinations(searched, 2), *combinations(searched, 3)]
+    coarse = cache(lambda column, ranges, levels: features[column].coarse(ranges, levels))
+
+    def grid(subset: tuple[int, ...], stage: int) -> Grid:
+        return Grid.over(subset, [coarse(column, *grain[len(subset)][stage]) for column in subset])
+
+    grids, totals = [grid(subset, 0) for subset in subsets], np.zeros((len(subsets), 2))
+    for fit in fits:
+        codes = [column[:_PATCH_ROWS] for column in fit.training.covariates.codes]
+        residuals = [values[:_PATCH_ROWS] for values in fit.residuals()]
+        for total, tested in zip(totals, grids, strict=True):
+            cells = tested.cells(codes)
+            score, information = (np.bincount(cells, values) for values in residuals)
+            filled = information >= 1
+            total += (score[filled] ** 2 / information[filled]).sum(), filled.sum()
+    # A pair that is known to interact needs less evidence that its surface is too smooth.
+    clearest = _clearest(totals, np.array([subset in interacting for subset in subsets]))
+    return grid(subsets[clearest[0]], 1) if clearest else None
+
+
+def _clearest(totals: np.ndarray, suspected: np.ndarray | bool = False) -> list[int]:
+    """Of χ² statistics with their degrees of freedom, those beyond chance, from the clearest down."""
     statistic, freedom = totals.T
     chance = np.where(freedom > 0, chdtrc(np.maximum(freedom, 1), statistic), 1)
-    clearest = np.argsort((freedom - statistic) / np.sqrt(np.maximum(freedom, 1)), kind="stable")
-    return [pairs[k] for k in clearest if chance[k] < _FALSE_ALARMS / len(pairs)][:_MOST]
+    order = np.argsort((freedom - statistic) / np.sqrt(np.maximum(freedom, 1)), kind="stable")
+    clear = chance < np.where(suspected, _SUSPECTED, _FALSE_ALARMS / max(len(totals), 1))
+    return order[clear[order]].tolist()
 
 
 def _chi_square(score: np.ndarray, information: np.ndarray) -> tuple[float, int]:

@@ -1,11 +1,13 @@
-"""The terms of an additive model: a smooth curve, a set of levels, or a surface over two covariates.
+"""The terms of an additive model: a smooth curve, a surface over two covariates, or an effect per cell.
 
 Every basis is scaled so that its coefficients can share a ridge penalty, block by block, and a block's
 prior variance is the variance that it adds to the logit.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -17,30 +19,40 @@ _LINEAR, _CURVED, _MISSING, _JUMPS = range(4)
 
 @dataclass(frozen=True)
 class Grid:
-    """Where a record falls in a term's table: by one covariate's code, or by two coarsened codes."""
+    """Where a record falls in a table: by one covariate's code, or by the coarsened codes of several."""
 
     columns: tuple[int, ...]
-    coarse: tuple[np.ndarray, ...] = ()
+    size: int
+    offsets: tuple[np.ndarray, ...] = ()  # For each column, what each code adds to the cell's number.
+
+    @classmethod
+    def over(cls, columns: Sequence[int], coarse: Sequence[np.ndarray]) -> "Grid":
+        sizes = [int(codes.max()) + 1 for codes in coarse]
+        offsets = tuple(codes * math.prod(sizes[place + 1 :]) for place, codes in enumerate(coarse))
+        return cls(tuple(columns), math.prod(sizes), offsets)
 
     def cells(self, codes: Sequence[np.ndarray]) -> np.ndarray:
-        if not self.coarse:
+        if not self.offsets:
             return codes[self.columns[0]]
-        (i, j), (rows, columns) = self.columns, self.coarse
-        return (rows * (columns.max() + 1))[codes[i]] + columns[codes[j]]
+        return reduce(np.add, (offset[codes[c]] for c, offset in zip(self.columns, self.offsets, strict=True)))
 
 
 @dataclass(frozen=True)
 class Term:
     grid: Grid
-    size: int  # Cells.
     basis: np.ndarray | None  # [cell, coefficient]; None gives each cell a coefficient of its own.
     blocks: np.ndarray  # Each coefficient's penalty block.
 
 
+def patchwork(grid: Grid) -> Term:
+    """A shrunken effect for each cell."""
+    return Term(grid, None, np.zeros(grid.size, np.intp))
+
+
 def main_effect(column: int, feature: Feature, knots: int) -> Term:
     if not feature.is_number:
-        return Term(Grid((column,)), feature.size, None, np.zeros(feature.size, np.intp))
-    return Term(Grid((column,)), feature.size, *_spline(feature.positions(), feature.shares, knots))
+        return patchwork(Grid((column,), feature.size))
+    return Term(Grid((column,), feature.size), *_spline(feature.positions(), feature.shares, knots))
 
 
 def with_jumps(term: Term, feature: Feature, starts: Sequence[int]) -> Term:
@@ -49,7 +61,7 @@ def with_jumps(term: Term, feature: Feature, starts: Sequence[int]) -> Term:
     code = np.arange(feature.size)[:, None]
     steps = (code >= np.array(starts)) & (code < feature.size - 1)
     basis = np.hstack([term.basis, steps - feature.shares @ steps])
-    return Term(term.grid, term.size, basis, np.append(term.blocks, np.full(len(starts), _JUMPS)))
+    return Term(term.grid, basis, np.append(term.blocks, np.full(len(starts), _JUMPS)))
 
 
 def surface(columns: tuple[int, int], features: Sequence[Feature], knots: int) -> Term:
@@ -57,12 +69,12 @@ def surface(columns: tuple[int, int], features: Sequence[Feature], knots: int) -
     pair = [features[column] for column in columns]
     numbers = sum(feature.is_number for feature in pair)
     coarse = tuple(feature.coarse(4 * knots, 24 if numbers else 300) for feature in pair)
-    grid, size = Grid(columns, coarse), int((coarse[0].max() + 1) * (coarse[1].max() + 1))
+    grid = Grid.over(columns, coarse)
     if not numbers:
-        return Term(grid, size, None, np.zeros(size, np.intp))
+        return patchwork(grid)
     (rows, row_blocks), (cols, col_blocks) = (_margin(f, c, knots) for f, c in zip(pair, coarse, strict=True))
     blocks = np.maximum.outer(row_blocks, col_blocks).ravel()
-    return Term(grid, size, np.kron(rows, cols), blocks)
+    return Term(grid, np.kron(rows, cols), blocks)
 
 
 def _margin(feature: Feature, coarse: np.ndarray, knots: int) -> tuple[np.ndarray, np.ndarray]:

@@ -143,6 +143,25 @@ def _avoiding(random: Random, size: int) -> Drawn:
     return {"x": x, "urban": urban}, independent(expit(-1 + x + urban), expit(-0.2 - x - urban))
 
 
+def _shared(effect: np.ndarray) -> np.ndarray:
+    return independent(expit(-0.4 + effect), expit(-0.8 + 0.85 * effect))
+
+
+def _seasons(random: Random, size: int) -> Drawn:
+    year = random.uniform(2010, 2018, size)
+    return {"year": year, "x": random.standard_normal(size)}, _shared(0.8 * np.sin(2 * np.pi * year))
+
+
+def _border(random: Random, size: int) -> Drawn:
+    east, north = random.uniform(-1, 1, (2, size))
+    return {"east": east, "north": north}, _shared(1.6 * (np.hypot(east, north) < 0.6) - 0.4)
+
+
+def _three_way(random: Random, size: int) -> Drawn:
+    x, (urban, insured) = random.standard_normal(size), random.random((2, size)) < 0.5
+    return {"x": x, "urban": urban, "insured": insured}, _shared(np.where(urban == insured, 0.8, -0.8) * np.tanh(2 * x))
+
+
 def _fading(random: Random, size: int) -> Drawn:
     distance = random.uniform(0, 1, size)
     return {"distance": distance}, independent(expit(1 - 6 * distance), expit(0.5 - 6 * distance))
@@ -163,6 +182,9 @@ SCENARIOS = {
     "skewed": Scenario(_skewed, 20_000, "covariates with long tails"),
     "step": Scenario(_step, 20_000, "both lists jump at one date, and dip for a while"),
     "avoiding": Scenario(_avoiding, 20_000, "each list is strong where the other is weak"),
+    "seasons": Scenario(_seasons, 20_000, "both lists follow the seasons, over eight years"),
+    "border": Scenario(_border, 20_000, "both lists are strong inside a sharp, round border on a map"),
+    "three_way": Scenario(_three_way, 20_000, "an effect whose sign depends on two other covariates together"),
     "fading": Scenario(_fading, 20_000, "both lists fade out with distance"),
 }
 

@@ -30,5 +30,5 @@ def _on_spark(run: Callable[[Any], Outcomes], tasks: Sequence[Any]) -> list[Outc
             yield pa.RecordBatch.from_pydict({"id": batch["id"], "outcomes": outcomes})
 
     places = spark_session().range(0, len(tasks), 1, min(len(tasks) // 10 + 1, _MOST_PARTITIONS))
-    rows = places.mapInArrow(kernel, "id long, outcomes binary").collect()  # type: ignore[arg-type]
+    rows = places.mapInArrow(kernel, "id long, outcomes binary").collect()
     return [pickle.loads(row.outcomes) for row in sorted(rows)]

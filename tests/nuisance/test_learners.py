@@ -30,8 +30,13 @@ def fit(learner, truth, columns=3, rows=20_000):
 
 @pytest.mark.parametrize(
     "truth",
-    [lambda x, y, z: 2.0 * ((x > 0.2) & (x < 0.3)) - 2.0 * (y > 0), lambda x, y, z: 2 * x * y],
-    ids=["jumps", "interaction"],
+    [
+        lambda x, y, z: 2.0 * ((x > 0.2) & (x < 0.3)) - 2.0 * (y > 0),
+        lambda x, y, z: 2 * x * y,
+        lambda x, y, z: np.sin(40 * x),
+        lambda x, y, z: 3 * x * y * z,
+    ],
+    ids=["jumps", "interaction", "seasons", "three-way"],
 )
 def test_auto_finds_what_an_additive_curve_misses(truth):
     assert fit("auto", truth)[1] < 0.7 * fit("gam", truth)[1]
