@@ -217,6 +217,10 @@ def _conflicts(s: Settings) -> list[str]:
             "Leave out --pair, --probabilities, --margin, --preset and --method.",
         ),
         (
+            free and (s.odds_ratios != Settings.model_fields["odds_ratios"].default or s.learner == "multinomial"),
+            "--odds-ratios and --learner multinomial are for a pair of lists. Leave them out under no-interaction.",
+        ),
+        (
             s.replicate and s.records,
             "--records describes one table, and --replicate pools several. Run it on one copy.",
         ),

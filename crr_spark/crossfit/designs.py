@@ -6,15 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from crr_spark.inference.influence import (
-    BOTH,
-    FIRST,
-    NEITHER,
-    SECOND,
-    Chances,
-    truncate,
-    unseen_without_interaction,
-)
+from crr_spark.inference.influence import BOTH, FIRST, NEITHER, SECOND, Chances, truncate, unseen_without_interaction
 
 Predictions = Sequence[np.ndarray]  # One for each target of a design.
 _TINY = 1e-9

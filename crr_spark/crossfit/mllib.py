@@ -98,11 +98,7 @@ def _classifier(plan: Plan, rarer: float) -> Any:
     if plan.learner == "mllib-logistic":
         return LogisticRegression(weightCol="weight", regParam=0.25 / rarer, maxIter=100)
     # Leaves are sized by weight, since a row may be many people.
-    trees = {
-        "weightCol": "weight",
-        "seed": plan.seed,
-        "minWeightFractionPerNode": min(max(20 / rarer, 0.005), 0.2),
-    }
+    trees = {"weightCol": "weight", "seed": plan.seed, "minWeightFractionPerNode": min(max(20 / rarer, 0.005), 0.2)}
     if plan.learner == "mllib-forest":
         return RandomForestClassifier(numTrees=40, maxDepth=7, featureSubsetStrategy="0.4", **trees)  # type: ignore[arg-type]
     return GBTClassifier(maxIter=12, maxDepth=3, stepSize=0.15, **trees)  # type: ignore[arg-type]

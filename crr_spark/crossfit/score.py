@@ -86,11 +86,7 @@ class Scorer:
         near = np.flatnonzero(headroom < analysis.floors[-1])
         if not near.size:
             return
-        cell, predictions, people = (
-            scored.cell[near],
-            [p[near] for p in scored.predictions],
-            part.people[near],
-        )
+        cell, predictions, people = (scored.cell[near], [p[near] for p in scored.predictions], part.people[near])
         totals = {}
         for floor in analysis.floors:
             values = analysis.design.values(cell, predictions, floor)

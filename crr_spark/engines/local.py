@@ -59,10 +59,7 @@ class LocalTable:
             for side, name in ((self, "left"), (other, "right"))
         )
         pairs = left.join(right, list(keys)).sort_by([("left", "ascending"), ("right", "ascending")])
-        joined, added = (
-            self.data.take(pairs["left"]),
-            other.data.drop_columns(list(keys)).take(pairs["right"]),
-        )
+        joined, added = (self.data.take(pairs["left"]), other.data.drop_columns(list(keys)).take(pairs["right"]))
         return LocalTable(pa.table(joined.columns + added.columns, joined.column_names + added.column_names))
 
     def union(self, other: "LocalTable") -> "LocalTable":

@@ -20,7 +20,6 @@ from crr_spark.replacing import replacing
 _INLINE_LOOKUP = 64  # Values. A longer look-up is a broadcast join, as is one on times: a literal has a zone.
 _PARTITION_ROWS = 500_000
 _CLUSTER = 64  # Taken as the cores of any Spark that is not local.
-_PLAIN = (T.NumericType, T.StringType, T.BooleanType, T.DateType, T.TimestampNTZType, T.NullType)
 
 
 class SparkTable:
@@ -193,8 +192,10 @@ def _spark_schema(schema: pa.Schema) -> T.StructType:
 def _arrow_type(kind: T.DataType) -> pa.DataType:
     if isinstance(kind, T.TimestampType):
         return pa.timestamp("us", "UTC")
-    # Nothing computes on the other types, and the checks of a column refuse them as they do binary.
-    return to_arrow_type(kind) if isinstance(kind, _PLAIN) else pa.binary()
+    try:
+        return to_arrow_type(kind)
+    except (TypeError, AssertionError):  # Arrow has no such type. A column of it is refused, as binary is.
+        return pa.binary()
 
 
 def _number(column: Column, kind: pa.DataType) -> Column:

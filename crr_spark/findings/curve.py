@@ -42,11 +42,7 @@ def curve(runs: Sequence[CrossFit], lists: list[str], settings: Settings) -> lis
 
     seen = np.concatenate([run.sums.sparse("step cells")[0] // cells for run in runs])
     seen = seen[seen != MISSING]
-    edges = [
-        seen.min(initial=steps.first),
-        *range(steps.first + 1, steps.last + 1),
-        seen.max(initial=steps.last) + 1,
-    ]
+    edges = [seen.min(initial=steps.first), *range(steps.first + 1, steps.last + 1), seen.max(initial=steps.last) + 1]
     return [
         {
             "from": steps.start(edges[row]) if row < count else None,

@@ -55,12 +55,7 @@ def completeness(rows: Rows, groups: Groups, table: CaptureTable) -> list[schema
         listed = np.append(listed.sum(), listed)[: len(low)]
         shares = [listed / np.maximum(size, 1) for size in (rows.size.population, high, low)]
         columns.append(
-            (
-                listed,
-                rows.known(shares[0]),
-                rows.known(np.where(np.isinf(high), np.inf, shares[1])),
-                shares[2],
-            )
+            (listed, rows.known(shares[0]), rows.known(np.where(np.isinf(high), np.inf, shares[1])), shares[2])
         )
     for row, group in enumerate(groups):
         for name, (listed, share, least, most) in zip(table.lists, columns, strict=True):
@@ -83,13 +78,7 @@ def sensitivity(rows: Rows, groups: Groups) -> list[schema.Sensitivity]:
         size = rows.size_at(ratio)
         low, high = rows.bounds(size)
         found += [
-            {
-                "odds_ratio": ratio,
-                "group": g,
-                "population": p,
-                "population_low": float(lo),
-                "population_high": hi,
-            }
+            {"odds_ratio": ratio, "group": g, "population": p, "population_low": float(lo), "population_high": hi}
             for g, p, lo, hi in zip(groups, rows.known(size.population), low, rows.known(high), strict=False)
         ]
     return found

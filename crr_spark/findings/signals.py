@@ -28,10 +28,7 @@ class Signal:
 def signals(evidence: Evidence, method: str, lists: Sequence[str], settings: Settings) -> list[Signal]:
     size = evidence.size(method)
     named, explained = [], np.zeros(len(size.raw), bool)
-    for signal in (
-        *_of_counts(evidence, size, lists, settings),
-        *_of_models(evidence, size, method, settings),
-    ):
+    for signal in (*_of_counts(evidence, size, lists, settings), *_of_models(evidence, size, method, settings)):
         rows = signal.rows & (evidence.cells.identified | (signal.code == "no_overlap"))
         rows &= ~explained if signal.symptom else True
         explained |= rows
@@ -70,11 +67,7 @@ def _of_counts(evidence: Evidence, size: Size, lists: Sequence[str], settings: S
         ),
         unbounded=True,
     )
-    yield Signal(
-        "few_overlaps",
-        cells.scarcest < limit.FEW_OVERLAPS,
-        few,
-    )
+    yield Signal("few_overlaps", cells.scarcest < limit.FEW_OVERLAPS, few)
 
 
 def _of_models(evidence: Evidence, size: Size, method: str, settings: Settings) -> Iterator[Signal]:
@@ -165,9 +158,7 @@ def group_signals(evidence: Evidence, method: str, names: Sequence[str]) -> list
     return [
         Signal("group_without_overlap", whole & bool(len(lacking)), lambda row: counted, unbounded=True),
         Signal(
-            "small_groups",
-            whole & (bias > limit.SMALL_COUNT_BIAS * size.se) & (not len(lacking)),
-            lambda row: inflated,
+            "small_groups", whole & (bias > limit.SMALL_COUNT_BIAS * size.se) & (not len(lacking)), lambda row: inflated
         ),
     ]
 

@@ -97,13 +97,7 @@ def prepare(source: Source, settings: Settings, inputs: Sequence[str]) -> Prepar
 
 
 def _tally(typed: Typed, roles: Roles, source: Source, faults: Faults) -> Tally:
-    named = [
-        *(c for merged in roles.lists for c in merged),
-        roles.source,
-        roles.pattern,
-        roles.count,
-        roles.replicate,
-    ]
+    named = [*(c for merged in roles.lists for c in merged), roles.source, roles.pattern, roles.count, roles.replicate]
     discrete = list(
         dict.fromkeys(filter(None, named + [c for c in roles.covariates + roles.by if c not in typed.numbers]))
     )

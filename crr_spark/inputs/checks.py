@@ -29,11 +29,7 @@ def read_counts(tally: Tally, column: str, pattern: Expression, hints: parsing.H
         faults.append(f"Count column {name!r} has the type {distinct.array.type}. Give whole numbers of people.")
     counts = parsing.parse(text, way)
     with np.errstate(invalid="ignore"):
-        wrong = {
-            "negative": counts < 0,
-            "fractional": counts % 1 > 0,
-            "impossibly large": counts > limits.PEOPLE,
-        }
+        wrong = {"negative": counts < 0, "fractional": counts % 1 > 0, "impossibly large": counts > limits.PEOPLE}
     for fault, bad in wrong.items():
         if bad.any():
             faults.append(

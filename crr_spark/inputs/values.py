@@ -105,8 +105,7 @@ def id_numbers(columns: Sequence[pa.Array]) -> pa.Array:
     text = pc.binary_join_element_wise(*map(id_text, columns), "\x1f")
     integer = pc.match_substring_regex(text, r"^(0|-?[1-9]\d{0,18})$").fill_null(False)
     widest = pc.and_(
-        pc.equal(pc.binary_length(pc.utf8_ltrim(text, "-")), 19),
-        pc.greater(pc.utf8_ltrim(text, "-"), str(2**63 - 1)),
+        pc.equal(pc.binary_length(pc.utf8_ltrim(text, "-")), 19), pc.greater(pc.utf8_ltrim(text, "-"), str(2**63 - 1))
     )
     integer = pc.and_not(integer, widest.fill_null(False))
     numbers = pc.if_else(integer, text, "0").cast(pa.int64()).to_numpy().copy()

@@ -19,15 +19,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _GROUPS = 200  # Every run reads every entry, so entries stay small.
-_FIGURES = (
-    "status",
-    "observed",
-    "overlap",
-    "population",
-    "population_se",
-    "population_low",
-    "population_high",
-)
+_FIGURES = ("status", "observed", "overlap", "population", "population_se", "population_low", "population_high")
 _REQUIRED = {*_FIGURES, "as_of", "recorded_at", "series", "lists", "pair", "completeness", "warning_codes"}
 
 Entry = dict[str, Any]

@@ -142,11 +142,7 @@ def _create_sqlite_store(uri: str) -> None:
 
 
 def _log(
-    client: "MlflowClient",
-    document: Document,
-    files: Mapping[str, bytes],
-    experiment: str | None,
-    parent: Any,
+    client: "MlflowClient", document: Document, files: Mapping[str, bytes], experiment: str | None, parent: Any
 ) -> None:
     from mlflow.entities import Metric, Param, RunStatus, RunTag
     from mlflow.tracking.context.registry import resolve_tags

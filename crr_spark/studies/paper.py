@@ -48,8 +48,7 @@ def _trial(random: np.random.Generator, psi: float, population: int, alpha: floa
         "dr": size_from(moments),
         "plugin": size_from(moments, disturbed.plug_in(cell).sum().reshape(1, 1)),
         "tmle": size_from(
-            Moments(observed, observed, targeted.unseen[None], targeted.squares[None]),
-            targeted.population[None],
+            Moments(observed, observed, targeted.unseen[None], targeted.squares[None]), targeted.population[None]
         ),
     }
     found = []

@@ -49,12 +49,7 @@ def plan_from_pilot(pilot: Any, population: float | None, target: float | None, 
 
 
 def _plan(
-    population: float,
-    first: np.ndarray,
-    second: np.ndarray,
-    weight: np.ndarray,
-    target: float | None,
-    level: float,
+    population: float, first: np.ndarray, second: np.ndarray, weight: np.ndarray, target: float | None, level: float
 ) -> Plan:
     first, logits = first.clip(_EDGE, 1 - _EDGE), logit(second.clip(_EDGE, 1 - _EDGE))
 

@@ -80,11 +80,7 @@ def test_a_given_delimiter(option, mark, write, read):
 
 def test_a_row_filled_only_in_an_unread_column_stays(write, read):
     path = write("a,b,note\n1,0,x\n,,y\n,,\n")
-    assert read(path, keep=lambda name: name == "a") == {
-        "a": ["1", None],
-        "b": [None] * 2,
-        "note": [None] * 2,
-    }
+    assert read(path, keep=lambda name: name == "a") == {"a": ["1", None], "b": [None] * 2, "note": [None] * 2}
     assert read(path, keep=lambda name: False)["b"] == [None, None]
 
 
@@ -124,11 +120,7 @@ def test_faults_and_accents_far_into_a_file(write, read, fault):
     [
         ("", {}, "data.csv is empty"),
         ("\n \n", {}, "data.csv is empty"),
-        (
-            'Title\na,b\n1,"x\n1,0,1\ny"\n\n1,0,1\n',
-            {},
-            "line 7, has 3 fields where the header has 2: '1,0,1'",
-        ),
+        ('Title\na,b\n1,"x\n1,0,1\ny"\n\n1,0,1\n', {}, "line 7, has 3 fields where the header has 2: '1,0,1'"),
         ("a,b,c\r\n1,0,1\r\n1,0", {}, "line 3, has 2 fields where the header has 3"),
         ("a,b\n1,0,1\n0,1,1\n", {}, "line 2, has 3 fields"),
         ('a,b\n1,x\n1,"Lima\n0,y\n', {}, "line 3, opens a quote"),

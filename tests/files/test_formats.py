@@ -29,13 +29,7 @@ def test_excel_keeps_types_and_zeros(tmp_path, read):
     book = workbook(path, cases=[*rows, [None, 0, "x", 12345, 2]])
     book["cases"]["D4"].number_format = "00000"
     book.save(path)
-    expected = {
-        "a": [1, 0],
-        "b": ["true", "x"],
-        "code": ["00042", "12345"],
-        "2024": [1.5, 2],
-        "day": [day, None],
-    }
+    expected = {"a": [1, 0], "b": ["true", "x"], "code": ["00042", "12345"], "2024": [1.5, 2], "day": [day, None]}
     assert read(path) == expected
 
 
@@ -124,11 +118,7 @@ def test_parquet_files_must_agree(tmp_path, read, fault):
 def test_delta_gives_its_latest_version(tmp_path, read, fault):
     write_deltalake(tmp_path, pa.table(TABLE))
     DeltaTable(tmp_path).delete("a = 0")
-    assert read(tmp_path, keep=lambda n: n != "b") == {
-        "a": [1, 1],
-        "b": [None] * 2,
-        "site": ["north", "south"],
-    }
+    assert read(tmp_path, keep=lambda n: n != "b") == {"a": [1, 1], "b": [None] * 2, "site": ["north", "south"]}
     for part in tmp_path.glob("*.parquet"):
         part.unlink()
     assert "not a Delta table" in fault(tmp_path)

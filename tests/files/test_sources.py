@@ -66,7 +66,4 @@ def test_local_reading_does_not_import_pyspark(write):
         "import sys; from crr_spark.inputs.files import read_local; from crr_spark.settings import Settings;"
         "print(len(read_local(sys.argv[1], Settings(), bool)), 'pyspark' in sys.modules)"
     )
-    assert subprocess.check_output([sys.executable, "-c", script, write("a,b\n1,0\n")]).split() == [
-        b"1",
-        b"False",
-    ]
+    assert subprocess.check_output([sys.executable, "-c", script, write("a,b\n1,0\n")]).split() == [b"1", b"False"]

@@ -40,10 +40,7 @@ def refused(load, source):
 
 
 def test_small_text_is_read_on_the_driver(spark, write):
-    assert read_spark(spark, str(write("a,b\n01,0\n")), Settings(), bool).to_pydict() == {
-        "a": ["01"],
-        "b": ["0"],
-    }
+    assert read_spark(spark, str(write("a,b\n01,0\n")), Settings(), bool).to_pydict() == {"a": ["01"], "b": ["0"]}
 
 
 @pytest.mark.parametrize(

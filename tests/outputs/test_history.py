@@ -102,12 +102,7 @@ def warnings_by_run(sizes, days=None):
     """The codes that each run gets, given each one's two list sizes and overlap."""
     first = datetime.date(2026, 1, 1)
     runs = [
-        {
-            "as_of": str(first + datetime.timedelta(day)),
-            "lists": {"a": a, "b": b},
-            "pair": "ab",
-            "overlap": both,
-        }
+        {"as_of": str(first + datetime.timedelta(day)), "lists": {"a": a, "b": b}, "pair": "ab", "overlap": both}
         for day, (a, b, both) in zip(days or range(len(sizes)), sizes, strict=True)
     ]
     for index, run in enumerate(runs):

@@ -75,8 +75,7 @@ def test_a_plot_that_does_not_apply_names_those_that_do(run):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    ("cells", "lead"),
-    [({"both": 0}, "At least 1,000"), ({"only_b": 0}, "no upper end"), ({"both": 1}, "in doubt")],
+    ("cells", "lead"), [({"both": 0}, "At least 1,000"), ({"only_b": 0}, "no upper end"), ({"both": 1}, "in doubt")]
 )
 def test_results_at_the_edges_have_a_report(run, table, cells, lead):
     page = run(table(**cells, site="x"), by="site", method="dr,plugin").report()

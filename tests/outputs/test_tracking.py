@@ -67,13 +67,7 @@ def test_two_first_runs_share_a_new_store_and_print_only_their_json(workplace, h
     monkeypatch.chdir(home)
     monkeypatch.delenv("MLFLOW_DISABLE_TELEMETRY")
     program = "import os, atexit, crr_spark.cli as c; atexit.register(lambda: print(os.getenv({!r}))); c.main()"
-    command = [
-        sys.executable,
-        "-c",
-        program.format("MLFLOW_DISABLE_TELEMETRY"),
-        "estimate",
-        workplace / "in.csv",
-    ]
+    command = [sys.executable, "-c", program.format("MLFLOW_DISABLE_TELEMETRY"), "estimate", workplace / "in.csv"]
     command += ["--lists", "a,b", "--count", "n", "--json"]
     jobs = [subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) for _ in "12"]
     for out, errors in [job.communicate() for job in jobs]:

@@ -10,13 +10,7 @@ import pyarrow.compute as pc
 from pyarrow import json as arrow_json
 
 from crr_spark.errors import InputError
-from crr_spark.inputs.files.columns import (
-    EXACT_FLOATS,
-    arrow_stream,
-    column_of,
-    header_names,
-    without_empty_rows,
-)
+from crr_spark.inputs.files.columns import EXACT_FLOATS, arrow_stream, column_of, header_names, without_empty_rows
 from crr_spark.inputs.files.encoding import to_utf8
 from crr_spark.inputs.files.layout import contains
 from crr_spark.inputs.files.sources import empty

@@ -50,12 +50,7 @@ def _filled(values: list["Column"]) -> "Column":
 
 
 def _read_delimited(
-    spark: "SparkSession",
-    paths: list[str],
-    options: dict[str, str],
-    folders: list[str],
-    survey: Survey,
-    layout: Layout,
+    spark: "SparkSession", paths: list[str], options: dict[str, str], folders: list[str], survey: Survey, layout: Layout
 ) -> "DataFrame":
     from pyspark.sql import functions as F
 

@@ -10,14 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from crr_spark.errors import InputError
-from crr_spark.inputs.files.columns import (
-    Keep,
-    arrow_stream,
-    check_same_columns,
-    column_of,
-    header_names,
-    with_unread,
-)
+from crr_spark.inputs.files.columns import Keep, arrow_stream, check_same_columns, column_of, header_names, with_unread
 from crr_spark.inputs.files.sources import damaged, local_path, needs_spark
 
 
