@@ -31,7 +31,7 @@ ADVICE = {
     "tmle_not_converged": "Use --method dr, or a learner with a better first fit.",
     "methods_disagree": "The models are then off, which this method's interval ignores. Use --method dr.",
     "small_levels": "Merge its levels into larger ones.",
-    "poor_fit": "Use a more flexible learner, such as the default, or check that covariate's coding.",
+    "poor_fit": "Use the default learner if you did not, or add a covariate that marks the pattern.",
     "few_records_dominate": "The standard error is then itself uncertain. Use coarser covariates or groups, and "
     "look at those records with --records.",
     "unstable_across_repeats": "The models are too noisy for this much data. Use fewer covariates or larger groups.",
@@ -54,20 +54,15 @@ def notices(cases: Mapping[str, Mapping[str, str | None]]) -> list[Notice]:
     for code, advice in ADVICE.items():
         if not (details := cases.get(code)):
             continue
-        # The headline's detail covers its groups, which are then only named.
-        told = list(details)[
-            : 1 if "" in details and code in ("level_without_overlap", "depends_on_floor") else _MOST_CASES
-        ]
-        sentences = [
-            f"For {subject}, {details[subject]}." if subject else _sentence(details[""] or "") for subject in told
-        ]
-        if rest := list(details)[len(told) :]:
-            sentences.append(
-                f"It also affects {'; '.join(rest[:5])}{f' and {len(rest) - 5:,} more' * (len(rest) > 5)}."
-            )
+        subjects = list(details)
+        told = 1 if "" in details else _MOST_CASES  # Beside the headline's detail, its groups are only named.
+        sentences = [_sentence(subject, details[subject] or "") for subject in subjects[:told]]
+        if rest := subjects[told:]:
+            more = f" and {len(rest) - 5:,} more" if len(rest) > 5 else ""
+            sentences.append(f"It also affects {'; '.join(rest[:5])}{more}.")
         found.append({"code": code, "message": " ".join([*sentences, advice])})
     return found
 
 
-def _sentence(detail: str) -> str:
-    return f"{detail[:1].upper()}{detail[1:]}."
+def _sentence(subject: str, detail: str) -> str:
+    return f"For {subject}, {detail}." if subject else f"{detail[:1].upper()}{detail[1:]}."

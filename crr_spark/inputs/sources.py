@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
@@ -139,17 +140,19 @@ def _detected(data: Any) -> Mapping[str, str]:
 
 def _plain(data: pd.DataFrame | pa.Table, place: int) -> pa.Array | pa.ChunkedArray:
     """One column, in the plainest Arrow type that holds it."""
-    if isinstance(data, pa.Table):
-        column = data.column(place)
-    else:
-        series = data.iloc[:, place]
-        try:
-            column = pa.array(series, from_pandas=True)
-        except (pa.ArrowException, OverflowError):  # Mixed types.
-            column = pa.array(series.astype(object).map(str, na_action="ignore"), pa.string(), from_pandas=True)
+    column = data.column(place) if isinstance(data, pa.Table) else _from_pandas(data.iloc[:, place])
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     return column.cast(pa.string()) if str(column.type) in ("large_string", "string_view", "null") else column
+
+
+def _from_pandas(series: pd.Series) -> pa.Array:
+    """Mixed types become text, and so do pandas's own, such as the intervals of `pd.cut` and periods."""
+    with suppress(pa.ArrowException, OverflowError):
+        column = pa.array(series, from_pandas=True)
+        if "extension" not in str(column.type):
+            return column
+    return pa.array(series.astype(object).map(str, na_action="ignore"), pa.string(), from_pandas=True)
 
 
 def _stack(sources: Mapping[str, Source]) -> Source:

@@ -71,6 +71,12 @@ def test_sources_can_be_picked_and_merged():
     assert len(found.records) == 7
 
 
+def test_pandas_own_types_are_categories(people):
+    banded = people.assign(band=pd.cut(people["age"], [0, 45, 90]), year=pd.Period("2020"))
+    table = crr_spark.estimate(banded, lists="a,b", by="band,year").table
+    assert table["band"][1:3].tolist() == ["(0, 45]", "(45, 90]"]
+
+
 def test_a_key_of_several_columns():
     a = pd.DataFrame({"name": ["x", "x", "xy"], "born": ["y1", "2", "1"]})
     b = pd.DataFrame({"name": ["x", "z"], "born": [2, 2]})

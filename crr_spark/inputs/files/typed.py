@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +66,11 @@ def read_delta(source: str, keep: Keep) -> pa.Table:
     from deltalake.exceptions import DeltaProtocolError
     from pyarrow import fs
 
+    if int(pa.__version__.split(".")[0]) < 16 and not metadata.version("deltalake").startswith("0."):
+        raise InputError(
+            f"This deltalake cannot read {source} with pyarrow {pa.__version__}. "
+            "Upgrade pyarrow, install 'deltalake<0.19', or use --engine spark on a cluster that has Delta."
+        )
     # deltalake's own file system calls Python from Arrow's threads, which can abort the process at exit.
     disk = None
     if not needs_spark(source):

@@ -1,0 +1,81 @@
+"""Reading what each column means, with every fault found on the way in one error."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from crr_spark.capture import SUPPLIED
+from crr_spark.engines.table import Constant, Expression, Number, Product, Table, extend
+from crr_spark.errors import Faults, InputError
+from crr_spark.inputs import checks, parsing
+from crr_spark.inputs.choices import chosen_lists
+from crr_spark.inputs.kinds import Typed, give_types
+from crr_spark.inputs.lists import Lists, read_lists
+from crr_spark.inputs.roles import Roles, assign_roles
+from crr_spark.inputs.sources import Source
+from crr_spark.inputs.tally import Tally
+from crr_spark.inputs.variables import Variables, read_variables
+from crr_spark.settings import Settings
+
+
+@dataclass(frozen=True)
+class Reading:
+    rows: Table  # The input, with `pattern`, `count`, `copy`, the variables, and any `id` and `source`.
+    cells: Table  # The tally of its discrete columns, with `pattern` and the number of `rows` and `people`.
+    lists: Lists
+    chosen: list[tuple[int, ...]]  # The lists of each analysis.
+    variables: Variables
+    numbers: list[str]  # The columns of `rows` that hold numbers: covariates and supplied probabilities.
+
+
+def read_columns(source: Source, settings: Settings, inputs: Sequence[str]) -> Reading:
+    faults, hints = Faults(), parsing.Hints(settings.decimal, settings.date_order, source.semicolons)
+    roles = assign_roles(source, settings, faults)
+    typed = give_types(source, roles, hints, faults)
+    tally = _tally(typed, roles, source, faults)
+
+    lists = read_lists(tally, roles, settings, inputs, faults)
+    chosen: list[tuple[int, ...]] = []
+    with faults.gather():
+        chosen = chosen_lists(lists.names, settings) if lists.names else []
+    count = checks.read_counts(tally, roles.count, lists.pattern, hints, faults) if roles.count else Constant(1)
+    columns = {"pattern": lists.pattern, "count": count}
+    cells = extend(extend(tally.cells, columns), {"people": Product("count", "rows")})
+    variables = read_variables(tally, listed(cells), typed, roles, source, settings, hints, faults)
+    supplied = _supplied(typed, roles, faults)
+    columns |= variables.codes | variables.numbers | supplied | ({"source": lists.source} if lists.source else {})
+    rows = extend(tally.table, columns)
+
+    if roles.id:
+        with faults.gather():
+            copy = variables.codes["copy"] if roles.replicate else None
+            checks.check_ids(tally.table, {c: source.names[c] for c in roles.id}, copy, unique=not roles.source)
+    if supplied:
+        with faults.gather():
+            checks.check_probabilities(listed(rows), settings.probabilities)
+    faults.check()
+    return Reading(rows, cells, lists, chosen, variables, [*variables.numbers, *supplied])
+
+
+def listed(table: Table) -> Table:
+    return table.between("pattern", 1).between("count", 1)
+
+
+def _supplied(typed: Typed, roles: Roles, faults: Faults) -> dict[str, Expression]:
+    numbers = [Number(typed.numbers[column][0]) for column in roles.probabilities if column in typed.numbers]
+    if len(numbers) == len(SUPPLIED):
+        return dict(zip(SUPPLIED, numbers, strict=True))
+    if roles.probabilities and not faults:
+        faults.append("The columns of --probabilities do not all hold numbers. Name those with q1, q2 and q12.")
+    return {}
+
+
+def _tally(typed: Typed, roles: Roles, source: Source, faults: Faults) -> Tally:
+    named = [*(c for merged in roles.lists for c in merged), roles.source, roles.pattern, roles.count, roles.replicate]
+    named += [column for column in roles.covariates + roles.by if column not in typed.numbers]
+    discrete = list(dict.fromkeys(filter(None, named)))
+    if not discrete:
+        faults.check()
+    tally = Tally.of(typed.table, discrete, source.names)
+    if not len(tally.cells.collect(1)):
+        raise InputError(*faults, "The table is empty: it has a header and no rows. Check the input and its feed.")
+    return tally
