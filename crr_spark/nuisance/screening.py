@@ -98,7 +98,7 @@ def patches(fits: Sequence[Backfit], interacting: Sequence[tuple[int, int]]) -> 
     searched = everyone if len(features) <= _MOST_FOR_PATCHES else sorted({c for pair in interacting for c in pair})
     # By the size of a subset: the ranges of a number and the levels of a category to test on, then to fit on.
     grain = {1: ((40, 0), (100, 0)), 2: ((12, 24), (14, 100)), 3: ((3, 8), (5, 24))}
-    subsets = [(c,) for c in everyone if features[c].is_number]
+    subsets: list[tuple[int, ...]] = [(c,) for c in everyone if features[c].is_number]
     subsets += [*combinations(searched, 2), *combinations(searched, 3)]
     coarse = cache(lambda column, ranges, levels: features[column].coarse(ranges, levels))
 

@@ -69,7 +69,8 @@ def _seen(document: Document) -> str:
 
 def _assumption(document: Document) -> str:
     settings, lists = document["settings"], views.whole(document)["lists"]
-    given = list(dict.fromkeys([*settings["covariates"], *settings["by"]]))
+    named = [*settings["covariates"], *settings["categorical"], settings["curve"], *settings["by"]]
+    given = list(dict.fromkeys(filter(None, named)))
     if len(given) > _NAMED_COVARIATES:
         given[_NAMED_COVARIATES - 1 :] = [f"{len(given) - _NAMED_COVARIATES + 1} more covariates"]
     if settings["probabilities"]:
