@@ -15,8 +15,9 @@ SEED = 2104
 RUNS = {
     **dict.fromkeys(["paper", "registry", "interaction"], 400),
     "survey": 200,
-    **dict.fromkeys(["thin", "sites", "hot_spot", "skewed", "step", "avoiding", "seasons", "three_way"], 100),
-    **dict.fromkeys(["border", "useless", "fading", "tiny_sites"], 40),
+    "thin": 100,
+    **dict.fromkeys(["sites", "hot_spot", "skewed", "step", "avoiding", "seasons", "three_way"], 80),
+    **dict.fromkeys(["border", "useless", "fading", "tiny_sites"], 30),
 }
 EXTRA = {"tiny_sites": Scenario(partial(sites, count=1000), 20_000, "1,000 sites of 20 people")}
 # Options, and the share of the runs that each gets. The paper's forests are twenty times slower.
@@ -24,7 +25,7 @@ CONTENDERS = {
     "default": ({}, 1),
     "Petersen": ({"covariates": []}, 1),
     "logistic": ({"learner": "logistic", "repeats": 1}, 0.1),
-    "paper": ({"preset": "paper"}, 0.015),
+    "paper": ({"preset": "paper"}, 0.01),
 }
 
 
