@@ -35,7 +35,7 @@ JOBS = {  # Table, options, and the baseline: a function of baselines.py, or an 
     "local": ("1m", f"--engine local {FOUR}", "logistic_regressions"),
     "methods": ("10m", f"--engine spark {FOUR} --id id --method dr,plugin,tmle --by region", "id"),
     "1m": ("1m", f"--engine spark {FOUR} --id id", None),
-    "100m": ("100m", f"--engine spark {FOUR} --id id", "id"),
+    "100m": ("100m", f"--engine spark {FOUR} --id id", None),
     "50-covariates": ("wide", "--engine spark --id id --covariates " + ",".join(f"x{i + 1}" for i in range(50)), None),
     "10000-levels": ("sites", "--engine spark --covariates site,x --id id", None),
     "10000-groups": ("sites", "--engine spark --covariates site,x --id id --by site", "10000-levels"),
