@@ -62,16 +62,17 @@ def no_interaction():
 
 
 def band():
-    def truth(step):  # Age is uniform on 0 to 90, and missing for a tenth.
-        return 2_000 if step["from"] is None else 18_000 * (min(step["to"], 90) - step["from"]) / 90
+    def run(seed):
+        # The truth is each step's count in this population, and not its expectation over populations.
+        age = SCENARIOS["registry"].draw(np.random.default_rng([seed, 0]), 20_000)[0]["age"]
+        people = simulate("registry", 20_000, seed)
+        steps = crr_spark.estimate(people, **roles(people), curve="age").to_dict()["curve"]
+        inside = [np.isnan(age) if s["from"] is None else (age >= s["from"]) & (age < s["to"]) for s in steps]
+        truths = list(zip(steps, np.sum(inside, axis=1), strict=True))
+        held = all(covers(step, truth, "band_low", "band_high") for step, truth in truths)
+        return [{"band": held, "pointwise": np.mean([covers(step, truth) for step, truth in truths])}]
 
-    def measure(found):
-        return {
-            "band": all(covers(step, truth(step), "band_low", "band_high") for step in found["curve"]),
-            "pointwise": np.mean([covers(step, truth(step)) for step in found["curve"]]),
-        }
-
-    print("Coverage:", repeat(measure, SCENARIOS["registry"], 20_000, 200, curve="age").mean().to_dict())
+    print("Coverage:", pd.DataFrame(spread(run, range(SEED, SEED + 200))).mean().to_dict())
 
 
 def even(first, second):
