@@ -1,4 +1,4 @@
-"""Where `ok` ends. docs/accuracy.md shows the simulations that these rest on."""
+"""Where `ok` ends. docs/accuracy.md shows how often these flag simulated populations."""
 
 FEW_OVERLAPS = 10  # Records on both lists.
 SMALL_COUNT_BIAS = 0.5  # Standard errors, summed over groups that each have their own proportions.
