@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
@@ -24,13 +24,23 @@ from crr_spark.engines.summing import Columns, as_arrays
 from crr_spark.errors import FitError, InputError
 from crr_spark.inference.clustering import design_effect
 from crr_spark.nuisance.encoding import Covariates, Feature
+from crr_spark.nuisance.evidence import Evidence, verdict
 from crr_spark.nuisance.learners import make_learner
 from crr_spark.nuisance.protocol import Training, shrinkage_of
+from crr_spark.nuisance.shared_error import evidence_of
 
 _PICKLES = pa.schema([("task", pa.int64()), ("pickle", pa.binary())])
 _ENCODING_ROWS = 100_000
 
 Job = tuple[int, int, int]  # The numbers of a repeat, a fold and an analysis.
+
+
+class Fitted(NamedTuple):
+    """The models of one job."""
+
+    packed: bytes
+    shrinkage: float
+    evidence: list[Evidence]
 
 
 def fit(table: CaptureTable, plan: Plan, analyses: Sequence[Analysis]) -> Plan:
@@ -40,15 +50,20 @@ def fit(table: CaptureTable, plan: Plan, analyses: Sequence[Analysis]) -> Plan:
     tasks = max(1, min(len(jobs), sample.workers))  # Each sorts and encodes the whole sample, so jobs share them.
     copies = sample.map(partial(_copy_to_tasks, tasks), _PICKLES)
     returned = copies.map_groups("task", tasks, partial(_fit_task, plan, jobs, tasks), _PICKLES).collect()
-    sources: dict[int, Any] = {analysis.number: FoldModels() for analysis in analyses}
+    fitted: dict[Job, Fitted] = {}
     for answer in map(pickle.loads, returned.sort_by("task")["pickle"].to_pylist()):
         if isinstance(answer, Exception):
             raise answer
-        features, packed = answer
-        plan = replace(plan, features=plan.features or features)
-        for (repeat, fold, number), (models, shrinkage) in packed.items():
-            sources[number].packed[repeat, fold], sources[number].shrinkage[repeat, fold] = models, shrinkage
+        plan = replace(plan, features=plan.features or answer[0])
+        fitted |= answer[1]
+    sources = {a.number: _together({job[:2]: fitted[job] for job in jobs if job[2] == a.number}) for a in analyses}
     return replace(plan, split=split_by_key).with_sources(sources) if jobs else plan
+
+
+def _together(folds: dict[tuple[int, int], Fitted]) -> FoldModels:
+    trees, left = verdict([evidence for fitted in folds.values() for evidence in fitted.evidence])
+    shrinkage = float(np.mean([fitted.shrinkage for fitted in folds.values()])) + left
+    return FoldModels({fold: fitted.packed for fold, fitted in folds.items()}, trees, shrinkage)
 
 
 def _copy_to_tasks(tasks: int, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -69,7 +84,7 @@ def _fit_task(plan: Plan, jobs: list[Job], tasks: int, received: pd.DataFrame) -
     task, settings = int(received["task"].iloc[0]), plan.settings
     sample = _in_order([pickle.loads(part) for part in received["pickle"]])
     covariates = Covariates.encode(_features(plan, sample), [sample[variable.column] for variable in plan.covariates])
-    packed: dict[Job, tuple[bytes, float]] = {}
+    packed: dict[Job, Fitted] = {}
     answer: Any = (covariates.features if task == 0 else [], packed)
     for repeat, fold, number in jobs[task::tasks]:
         assumption = plan.analyses[number].assumption
@@ -81,7 +96,8 @@ def _fit_task(plan: Plan, jobs: list[Job], tasks: int, received: pd.DataFrame) -
         except Exception as error:  # Spark would bury the cause in a stack of its own.
             answer = error if isinstance(error, InputError) else _failure(error, repeat, fold)
             break
-        packed[repeat, fold, number] = zlib.compress(cloudpickle.dumps(models), 1), shrinkage_of(models)
+        pickled = zlib.compress(cloudpickle.dumps(models), 1)
+        packed[repeat, fold, number] = Fitted(pickled, shrinkage_of(models), evidence_of(models))
     return pd.DataFrame({"task": [task], "pickle": [pickle.dumps(answer)]})
 
 

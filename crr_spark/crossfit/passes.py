@@ -19,16 +19,16 @@ MOST_BYTES = 100 * _MIB
 
 def passes(plan: Plan, people: Table) -> list[Plan]:
     """The plan in parts, each with only as many folds' models as Spark can send at once. Usually there is one."""
-    models = {a.number: a.source.packed for a in plan.analyses if isinstance(a.source, FoldModels)}
+    models = {a.number: a.source for a in plan.analyses if isinstance(a.source, FoldModels)}
     if people.engine != "spark" or not models:
         return [plan]
 
     def only(folds: list[tuple[int, int]]) -> Plan:
-        kept = {number: FoldModels({fold: packed[fold] for fold in folds}) for number, packed in models.items()}
+        kept = {n: replace(own, packed={fold: own.packed[fold] for fold in folds}) for n, own in models.items()}
         return replace(plan, only=folds).with_sources(kept)
 
     folds = product(range(plan.repeats), range(plan.folds))
-    sizes = {fold: sum(len(packed[fold]) for packed in models.values()) for fold in folds}
+    sizes = {fold: sum(len(own.packed[fold]) for own in models.values()) for fold in folds}
     return list(map(only, split_into_passes(sizes, MOST_BYTES)))
 
 

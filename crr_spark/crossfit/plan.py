@@ -1,6 +1,5 @@
 """What a run will fit and score. A plan travels to the executors in each kernel's closure."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -39,8 +38,7 @@ class Analysis:
     @property
     def shrinkage(self) -> float:
         """The mean squared error that shrinkage may have left in the models' logits."""
-        by_fold = self.source.shrinkage.values() if isinstance(self.source, FoldModels) else ()
-        return math.fsum(by_fold) / max(len(by_fold), 1)
+        return self.source.shrinkage if isinstance(self.source, FoldModels) else 0.0
 
     @cached_property
     def estimable(self) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 from crr_spark.crossfit.assumption import Predictions
 from crr_spark.errors import FitError
 from crr_spark.nuisance.protocol import Model
+from crr_spark.nuisance.shared_error import keeping
 
 if TYPE_CHECKING:
     from crr_spark.crossfit.held_out import HeldOut
@@ -41,13 +42,14 @@ class FoldModels:
     """For each repeat and fold, the models that never saw it. They stay packed until an executor needs them."""
 
     packed: dict[tuple[int, int], bytes] = field(default_factory=dict)
-    shrinkage: dict[tuple[int, int], float] = field(default_factory=dict)  # See `shrinkage_of`.
+    trees: int = 0  # The most that each model of the default learner keeps.
+    shrinkage: float = 0.0  # The mean squared error that priors, or too few trees, may have left in the logits.
     _unpacked: dict[tuple[int, int], Sequence[Model]] = field(default_factory=dict, init=False)
 
     def predict(self, held_out: "HeldOut") -> Predictions:
         fold = held_out.repeat, held_out.fold
         if fold not in self._unpacked:
-            self._unpacked[fold] = pickle.loads(zlib.decompress(self.packed[fold]))
+            self._unpacked[fold] = keeping(self.trees, pickle.loads(zlib.decompress(self.packed[fold])))
         predictions = [model.predict(held_out.covariates) for model in self._unpacked[fold]]
         if not all(chance.min() >= 0 and chance.max() <= 1 + 1e-9 for chance in predictions):
             raise FitError(f"A model of fold {held_out.fold} predicts values that are not probabilities.")

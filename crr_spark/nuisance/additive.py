@@ -43,7 +43,7 @@ class Additive:
 
     intercept: float
     tables: list[tuple[Grid, np.ndarray]]
-    shrinkage: float = 0.0  # The mean squared error in the logit that a prior, or too few trees, may have left.
+    shrinkage: float = 0.0  # The mean squared error in the logit that a prior may have left.
 
     def logits(self, covariates: Covariates) -> np.ndarray:
         logits = np.full(len(covariates.codes[0]), self.intercept)

@@ -14,13 +14,11 @@ import numpy as np
 from crr_spark.nuisance.additive import Additive, Backfit, expit
 from crr_spark.nuisance.boosting import LEAST_PEOPLE, REPEATABLE, import_lightgbm, level_orders, tree_matrix
 from crr_spark.nuisance.encoding import Covariates
+from crr_spark.nuisance.evidence import STAGES, Evidence, verdict
+from crr_spark.nuisance.protocol import Model
 
-_STAGES = (5, 10, 20, 40, 80)  # The numbers of trees to choose among. More cut bias, and slow the scoring.
-_EVIDENCE = 1.2  # Standard errors of shared error. Less catches fainter patterns, and adds noise without any.
 _LEAST_SCALE = 0.1  # Of the odds. It keeps a chance under 1.
-# The shared error that trees leave, for each unit that they find. Less lets intervals miss on rough covariates, and
-# more widens them on covariates that the trees follow well.
-_LEFT = 1.5
+_DOUBT = 0.8  # Standard errors. A fold grows the trees that it would need if the others found this much more.
 
 
 @dataclass(frozen=True)
@@ -28,14 +26,27 @@ class Rescaled:
     base: Additive
     orders: list[np.ndarray | None]
     trees: Any
+    evidence: Evidence
+    kept: int  # The most trees to use.
 
     @property
     def shrinkage(self) -> float:
         return self.base.shrinkage
 
     def predict(self, covariates: Covariates) -> np.ndarray:
-        scale = 1 + self.trees.predict(tree_matrix(covariates, self.orders), num_threads=1)
+        if not self.kept:
+            return self.base.predict(covariates)
+        scale = 1 + self.trees.predict(tree_matrix(covariates, self.orders), num_iteration=self.kept, num_threads=1)
         return expit(self.base.logits(covariates) - np.log(np.maximum(scale, _LEAST_SCALE)))
+
+
+def evidence_of(models: Sequence[Model]) -> list[Evidence]:
+    """That of a fold's models, if they have trees."""
+    return [model.evidence for model in models[:1] if isinstance(model, Rescaled)]
+
+
+def keeping(trees: int, models: Sequence[Model]) -> Sequence[Model]:
+    return [replace(model, kept=trees) if isinstance(model, Rescaled) else model for model in models]
 
 
 class _Grower:
@@ -66,34 +77,32 @@ class _Grower:
         if self.trees.current_iteration() > start:
             self.for_partners += self.trees.predict(self.partners, start_iteration=start, num_threads=1)
 
-    def model(self, base: Additive, trees: int) -> Rescaled:
-        kept = import_lightgbm().Booster(model_str=self.trees.model_to_string(num_iteration=trees))
-        return Rescaled(base, self.orders, kept)
+    def model(self, base: Additive, evidence: Evidence) -> Rescaled:
+        text = self.trees.model_to_string(num_iteration=STAGES[len(evidence.shared) - 1])
+        trees = import_lightgbm().Booster(model_str=text)
+        clear = evidence.stages(doubt=-2 * _DOUBT) > 0
+        return Rescaled(base, self.orders, trees, evidence, clear * verdict([evidence]).trees)
 
 
 def without_shared_error(fits: Sequence[Backfit], seed: int) -> Sequence[Additive | Rescaled]:
-    """The two fits' models, with as many trees as clearly remove error that both have."""
+    """The two fits' models, with the trees that the run may want. Until it decides, only clear ones count."""
     bases = [fit.model() for fit in fits]
     if min(fit.training.rarer for fit in fits) < LEAST_PEOPLE:
         return bases
     one, other = growers = _Grower(fits[0], fits[1], seed), _Grower(fits[1], fits[0], seed + 1)
     information = one.information.sum() + other.information.sum()
-    kept, found, best = 0, 0.0, 0.0
-    for trees in _STAGES:
+    logits = fits[0].logits - np.average(fits[0].logits, weights=one.information)
+    alike = np.average(logits * bases[1].logits(fits[0].training.covariates), weights=one.information)
+    evidence = Evidence(np.zeros(0), np.zeros(0), information, float(alike))
+    for stage, trees in enumerate(STAGES, 1):
         for grower in growers:
             grower.grow_to(trees)
-        shared = abs(one.for_partners @ other.score + other.for_partners @ one.score) / information
+        shared = -(one.for_partners @ other.score + other.for_partners @ one.score) / information
         squares = np.array([one.for_partners**2 @ other.information, other.for_partners**2 @ one.information])
         noise = np.sqrt(squares).sum() / information  # Both halves of `shared` pair up the same residuals.
-        # The squared bias removed less the variance added, each about in units of the estimate's variance.
-        gain = information * max(shared - _EVIDENCE * noise, 0) ** 2 - squares.sum() / information
-        if gain > best:
-            kept, found, best = trees, shared, gain
-        elif kept or shared <= _EVIDENCE * noise:
+        if stage > 1 and noise < abs(shared) < abs(evidence.shared[-1]):  # A clear pattern has run out.
             break
-    if not kept:
-        return bases
-    return [
-        grower.model(replace(base, shrinkage=base.shrinkage + _LEFT * found), kept)
-        for grower, base in zip(growers, bases, strict=True)
-    ]
+        evidence = evidence._replace(shared=np.append(evidence.shared, shared), noise=np.append(evidence.noise, noise))
+        if evidence.stages(_DOUBT) <= stage:
+            break
+    return [grower.model(base, evidence) for grower, base in zip(growers, bases, strict=True)]

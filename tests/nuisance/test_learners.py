@@ -46,14 +46,17 @@ def test_auto_finds_what_an_additive_curve_misses(truth):
 
 @pytest.mark.parametrize(("models", "kind"), [(2, Rescaled), (1, Boosted)])
 def test_trees_are_added_only_when_they_help(models, kind):
+    def has_trees(model):
+        return isinstance(model, kind) and getattr(model, "kept", True)
+
     smooth, error = fit("auto", lambda x, y, z: np.sin(3 * x) + y, models=models)
     assert error < 0.02
-    assert not any(isinstance(model, kind) for model in smooth)
+    assert not any(has_trees(model) for model in smooth)
 
     def corner(x, y, z):
         return 3.0 * ((np.abs(x) < 0.4) & (np.abs(y) < 0.4) & (z > 0)) - 1
 
-    assert all(isinstance(model, kind) for model in fit("auto", corner, rows=100_000, models=models)[0])
+    assert all(has_trees(model) for model in fit("auto", corner, rows=100_000, models=models)[0])
 
 
 def test_trees_remove_an_error_that_both_models_share_and_allow_for_the_rest():

@@ -1,0 +1,58 @@
+"""How many trees a run keeps, from what all its folds found.
+
+One fold can hardly tell a faint shared error from noise. The folds of several repeats together often can.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+STAGES = (5, 10, 20, 40, 80)  # The numbers of trees to choose among. More cut bias, and slow the scoring.
+# What each stage needs, in standard errors of one fold. The mean of fifteen folds varies by about 0.4 of one.
+# Less catches fainter patterns, and adds noise where there are none.
+_NEEDED = np.array([0.2, 0.35, 0.6, 1.2, 3.0])
+# In a large table a pattern that matters shows clearly, so each stage needs at least this much for each unit of the
+# information's root, up to the evidence that counts as clear.
+_PER_ROOT, _CLEAR = 0.005, 1.9
+# The shared error that trees leave, for each unit that their last two stages found beyond a part of its noise. Less
+# lets intervals miss on rough covariates, and more widens them on covariates that the trees follow well.
+_LEFT, _NOISE = 2.7, 0.2
+
+
+class Evidence(NamedTuple):
+    """What the trees of a fold found, as covariances of the two logits."""
+
+    shared: np.ndarray  # By stage: the error that one model's trees predict in the other.
+    noise: np.ndarray  # Its standard error.
+    information: float
+    alike: float  # Of the models before trees. What they leave nearly always has the same sign.
+
+    def stages(self, doubt: float = 0.0) -> int:
+        """How many stages this is evidence for, given the benefit of a doubt in standard errors."""
+        found = self.shared[0] / max(self.noise[0], 1e-300) * (-1 if self.alike < 0 else 1)
+        needed = np.maximum(_NEEDED, min(_PER_ROOT * self.information**0.5, _CLEAR))
+        return int(((doubt + found > needed) | (doubt - found > np.maximum(needed, _CLEAR))).sum())
+
+
+class Verdict(NamedTuple):
+    trees: int = 0  # The most that any model keeps.
+    left: float = 0.0  # The mean squared error that they may leave in the logits.
+
+
+def verdict(folds: Sequence[Evidence]) -> Verdict:
+    """A fold that stopped early counts with what it had then found."""
+    if not folds:
+        return Verdict()
+    grown = max(len(fold.shared) for fold in folds)
+
+    def mean(field: str) -> np.ndarray:
+        return np.mean([np.pad(getattr(f, field), (0, grown - len(f.shared)), "edge") for f in folds], axis=0)
+
+    information, alike = np.mean([(fold.information, fold.alike) for fold in folds], axis=0)
+    pooled = Evidence(mean("shared"), mean("noise"), information, alike)
+    if not (stages := min(pooled.stages(), grown)):
+        return Verdict()
+    found = np.append([0, 0], pooled.shared * np.sign(pooled.shared[0]))
+    still_finding = found[stages + 1] - found[stages - 1] - _NOISE * pooled.noise[stages - 1]
+    return Verdict(STAGES[stages - 1], _LEFT * max(float(still_finding), 0))
