@@ -24,6 +24,13 @@ class Variable:
     kind: Literal["number", "date", "category"]
     labels: tuple[Label, ...] = ()
 
+    @property
+    def missing(self) -> float:
+        """What its column holds for a missing value: −1, which no row has, for a category that has none."""
+        if self.kind != "category":
+            return np.nan
+        return self.labels.index(None) if None in self.labels else -1
+
 
 @dataclass(frozen=True)
 class Groups:
@@ -89,6 +96,7 @@ class CaptureTable:
     quality: Quality | None = None
     # The `count` of records set aside for having no key, like the profile. Group −1 is one with no one else in it.
     keyless: pd.DataFrame | None = None
+    selection: tuple[tuple[str, int], ...] = ()  # For one copy or group: the codes that pick it from the whole table.
 
     @property
     def observed(self) -> int:
@@ -99,16 +107,19 @@ class CaptureTable:
             return self
         people, profile = self.people.between("copy", copy, copy), self.profile[self.profile["copy"] == copy]
         keyless = None if self.keyless is None else self.keyless[self.keyless["copy"] == copy]
-        return replace(self, people=people, profile=profile, copies=1, keyless=keyless)
+        return replace(self, people=people, profile=profile, copies=1, keyless=keyless, selection=(("copy", copy),))
 
     def group(self, group: int) -> "CaptureTable":
         """One group as a population of its own."""
-        people = self.people
-        for variable, code in zip(self.groups.variables, self.groups.codes[group].tolist(), strict=True):
-            people = people.between(variable.column, code, code)
+        people, columns = self.people, [variable.column for variable in self.groups.variables]
+        selection = (*self.selection, *zip(columns, self.groups.codes[group].tolist(), strict=True))
+        for column, code in selection[len(self.selection) :]:
+            people = people.between(column, code, code)
         profile = self.profile[self.profile["group"] == group].assign(group=0)
         groups, quality = Groups((), np.zeros((1, 0), np.int64)), self.quality.of_group(group) if self.quality else None
-        return replace(self, people=people, groups=groups, profile=profile, quality=quality, keyless=None)
+        return replace(
+            self, people=people, groups=groups, profile=profile, quality=quality, keyless=None, selection=selection
+        )
 
     def pattern_counts(self) -> tuple[np.ndarray, np.ndarray]:
         """The patterns that occur, in order, and the people with each."""

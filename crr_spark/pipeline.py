@@ -5,6 +5,7 @@ import sys
 from dataclasses import replace
 from functools import cache
 from importlib import metadata
+from itertools import islice
 from typing import cast
 
 from crr_spark import __version__, limits, schema
@@ -12,8 +13,9 @@ from crr_spark.assumptions import assumption_named
 from crr_spark.capture import CaptureTable
 from crr_spark.crossfit import records
 from crr_spark.crossfit.assumption import Assumption
-from crr_spark.crossfit.plan import default_repeats, make_plan
+from crr_spark.crossfit.plan import Plan, default_repeats, make_plan
 from crr_spark.crossfit.score import CrossFit, cross_fit
+from crr_spark.crossfit.steps import Steps
 from crr_spark.disclosure.pooling import pool_groups
 from crr_spark.disclosure.withholding import withhold, without_few_keyless
 from crr_spark.document import Fits, describe
@@ -106,23 +108,27 @@ def _run(
 
 
 def _cross_fit_copies(table: CaptureTable, chosen: Chosen, settings: Settings, timings: Timings) -> list[Fits]:
-    copies: list[Fits] = []
-
-    def fit(people: CaptureTable) -> CrossFit:
+    def fit(tables: list[CaptureTable], steps: Steps | None = None) -> list[CrossFit]:
         with timings.stage("profile", "Fitting the assumption to the table's patterns"):
-            assumptions = [each.fitted_to(people, settings) for each in _assumptions(people, chosen, settings)]
-        plan = make_plan(people, assumptions, settings)
-        if plan.separate:
-            limits.check_separate(len(plan.groups))
-        steps = copies[0].whole.plan.steps if copies else None  # All copies share the curve's steps.
-        fitted = cross_fit(people, replace(plan, steps=steps), STATISTICS, timings)
-        check_recount(fitted)
-        return fitted
+            plans = [replace(_plan(each, chosen, settings), steps=steps) for each in tables]
+        if plans[0].separate:
+            limits.check_separate(len(plans[0].groups))
+        fits = cross_fit(table.people, tables, plans, STATISTICS, timings)
+        for fitted in fits:
+            check_recount(fitted)
+        return fits
 
-    for copy in map(table.imputed_copy, range(table.copies)):
-        whole = fit(copy)
-        copies.append(Fits(whole, [fit(copy.group(group)) for group in copy.groups.unpooled if whole.plan.separate]))
-    return copies
+    wholes = fit([table.imputed_copy(copy) for copy in range(table.copies)])
+    if not (groups := table.groups.unpooled.tolist() if wholes[0].plan.separate else []):
+        return [Fits(whole, []) for whole in wholes]
+    apart = iter(fit([whole.table.group(group) for whole in wholes for group in groups], wholes[0].plan.steps))
+    return [Fits(whole, list(islice(apart, len(groups)))) for whole in wholes]
+
+
+def _plan(table: CaptureTable, chosen: Chosen, settings: Settings) -> Plan:
+    return make_plan(
+        table, [each.fitted_to(table, settings) for each in _assumptions(table, chosen, settings)], settings
+    )
 
 
 def _assumptions(table: CaptureTable, chosen: Chosen, settings: Settings) -> list[Assumption]:

@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from crr_spark.capture import CaptureTable
 from crr_spark.crossfit.assumption import ListTarget, Target
 from crr_spark.crossfit.folds import Split, split_by_key
-from crr_spark.crossfit.plan import Analysis, Plan
+from crr_spark.crossfit.parts import Parts, by_part
+from crr_spark.crossfit.plan import Plan
 from crr_spark.crossfit.predictions import FoldModels
 from crr_spark.crossfit.sample import sampling_weights, training_sample
 from crr_spark.engines.summing import Columns, as_arrays
@@ -31,6 +31,7 @@ from crr_spark.nuisance.shared_error import evidence_of
 
 _PICKLES = pa.schema([("task", pa.int64()), ("pickle", pa.binary())])
 _ENCODING_ROWS = 100_000
+_WIDE = {"key": np.int64, "cluster": np.int64, "pattern": np.int32}  # Columns whose bits are worked on.
 
 Job = tuple[int, int, int]  # The numbers of a repeat, a fold and an analysis.
 
@@ -43,21 +44,33 @@ class Fitted(NamedTuple):
     evidence: list[Evidence]
 
 
-def fit(table: CaptureTable, plan: Plan, analyses: Sequence[Analysis]) -> Plan:
-    """The plan with the covariates' encoding, and with these analyses' models for every repeat and fold."""
-    jobs = list(product(range(plan.repeats), range(plan.folds), (analysis.number for analysis in analyses)))
-    sample = training_sample(table, plan)
-    tasks = max(1, min(len(jobs), sample.workers))  # Each sorts and encodes the whole sample, so jobs share them.
-    copies = sample.map(partial(_copy_to_tasks, tasks), _PICKLES)
-    returned = copies.map_groups("task", tasks, partial(_fit_task, plan, jobs, tasks), _PICKLES).collect()
-    fitted: dict[Job, Fitted] = {}
-    for answer in map(pickle.loads, returned.sort_by("task")["pickle"].to_pylist()):
+def fit(parts: Parts) -> list[Plan]:
+    """Each plan with the covariates' encoding and, unless MLlib is to fit them, the models of every repeat and fold."""
+    sample = training_sample(parts)
+    # Each task sorts and encodes its part's whole sample, so jobs share tasks.
+    each = max(1, min(max(len(_jobs(plan)) for plan in parts.plans), sample.workers // len(parts.plans)))
+    copies = sample.map(partial(_copy_to_tasks, each), _PICKLES)
+    returned = copies.map_groups("task", each * len(parts.plans), partial(_fit_task, parts.plans, each), _PICKLES)
+    answers = returned.collect().sort_by("task").to_pylist()
+    plans, fitted = list(parts.plans), [dict[Job, Fitted]() for _ in parts.plans]
+    for part, answer in ((row["task"] // each, pickle.loads(row["pickle"])) for row in answers):
         if isinstance(answer, Exception):
             raise answer
-        plan = replace(plan, features=plan.features or answer[0])
-        fitted |= answer[1]
-    sources = {a.number: _together({job[:2]: fitted[job] for job in jobs if job[2] == a.number}) for a in analyses}
-    return replace(plan, split=split_by_key).with_sources(sources) if jobs else plan
+        plans[part] = replace(plans[part], features=plans[part].features or answer[0])
+        fitted[part] |= answer[1]
+    return list(map(_with_models, plans, fitted))
+
+
+def _jobs(plan: Plan) -> list[Job]:
+    numbers = [] if plan.settings.uses_mllib else [analysis.number for analysis in plan.to_fit]
+    return list(product(range(plan.repeats), range(plan.folds), numbers))
+
+
+def _with_models(plan: Plan, fitted: dict[Job, Fitted]) -> Plan:
+    if not (jobs := _jobs(plan)):
+        return plan
+    sources = {a.number: _together({job[:2]: fitted[job] for job in jobs if job[2] == a.number}) for a in plan.to_fit}
+    return replace(plan, split=split_by_key).with_sources(sources)
 
 
 def _together(folds: dict[tuple[int, int], Fitted]) -> FoldModels:
@@ -66,39 +79,44 @@ def _together(folds: dict[tuple[int, int], Fitted]) -> FoldModels:
     return FoldModels({fold: fitted.packed for fold, fitted in folds.items()}, trees, shrinkage)
 
 
-def _copy_to_tasks(tasks: int, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _copy_to_tasks(each: int, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     """Whole columns as single values, which cross the shuffle far faster than rows would."""
-    for columns in as_arrays(batches):
+    for part, columns in (own for batch in as_arrays(batches) for own in by_part(batch)):
         pickled = pickle.dumps({name: _narrow(values) for name, values in columns.items()})
-        for task in range(tasks):
+        for task in range(part * each, (part + 1) * each):
             yield pa.RecordBatch.from_pydict({"task": [task], "pickle": [pickled]}, _PICKLES)
 
 
 def _narrow(values: np.ndarray) -> np.ndarray:
-    small = values.dtype.kind == "i" and values.min() >= 0
+    small = values.dtype.kind == "i" and values.min() >= 0 and values.max() < 2**32
     return values.astype(np.min_scalar_type(values.max())) if small else values
 
 
-def _fit_task(plan: Plan, jobs: list[Job], tasks: int, received: pd.DataFrame) -> pd.DataFrame:
-    """Do this task's share of the jobs. Its answer is the encoding and the packed models, or else an error."""
-    task, settings = int(received["task"].iloc[0]), plan.settings
-    sample = _in_order([pickle.loads(part) for part in received["pickle"]])
-    covariates = Covariates.encode(_features(plan, sample), [sample[variable.column] for variable in plan.covariates])
-    packed: dict[Job, Fitted] = {}
-    answer: Any = (covariates.features if task == 0 else [], packed)
-    for repeat, fold, number in jobs[task::tasks]:
-        assumption = plan.analyses[number].assumption
-        split, cell = split_by_key(sample, repeat, plan.folds), assumption.cell(sample["pattern"])
-        trainings = [_training(t, fold, split, cell, sample, covariates) for t in assumption.targets]
-        seed = int(np.random.SeedSequence([settings.seed, repeat, fold]).generate_state(1)[0] >> 2)
+def _fit_task(plans: Sequence[Plan], each: int, received: pd.DataFrame) -> pd.DataFrame:
+    """Do this task's share of a part's jobs. Its answer is the encoding and the packed models, or else an error."""
+    task = int(received["task"].iloc[0])
+    plan, sample = plans[task // each], _in_order([pickle.loads(piece) for piece in received["pickle"]])
+    covariates = _encoded(plan, sample)
+    fitted: dict[Job, Fitted] = {}
+    answer: Any = (covariates.features if task % each == 0 else [], fitted)
+    for job in _jobs(plan)[task % each :: each]:
         try:
-            models = make_learner(settings.learner, settings.preset == "paper").fit(trainings, seed)
+            fitted[job] = _fit_job(plan, job, sample, covariates)
         except Exception as error:  # Spark would bury the cause in a stack of its own.
-            answer = error if isinstance(error, InputError) else _failure(error, repeat, fold)
+            answer = error if isinstance(error, InputError) else _failure(error, *job[:2])
             break
-        pickled = zlib.compress(cloudpickle.dumps(models), 1)
-        packed[repeat, fold, number] = Fitted(pickled, shrinkage_of(models), evidence_of(models))
     return pd.DataFrame({"task": [task], "pickle": [pickle.dumps(answer)]})
+
+
+def _fit_job(plan: Plan, job: Job, sample: Columns, covariates: Covariates) -> Fitted:
+    (repeat, fold, number), settings = job, plan.settings
+    assumption = plan.analyses[number].assumption
+    split, cell = split_by_key(sample, repeat, plan.folds), assumption.cell(sample["pattern"])
+    trainings = [_training(target, fold, split, cell, sample, covariates) for target in assumption.targets]
+    del split, cell  # The fit needs their memory.
+    seed = int(np.random.SeedSequence([settings.seed, repeat, fold]).generate_state(1)[0] >> 2)
+    models = make_learner(settings.learner, settings.preset == "paper").fit(trainings, seed)
+    return Fitted(zlib.compress(cloudpickle.dumps(models), 1), shrinkage_of(models), evidence_of(models))
 
 
 def _failure(error: Exception, repeat: int, fold: int) -> FitError:
@@ -107,11 +125,18 @@ def _failure(error: Exception, repeat: int, fold: int) -> FitError:
     return failure
 
 
-def _in_order(parts: list[Columns]) -> Columns:
-    """By key, so that no model depends on how the rows were partitioned."""
-    order = np.argsort(np.concatenate([part["key"].astype(np.int64) for part in parts]))
-    kinds = {name: np.float64 if values.dtype.kind == "f" else np.int64 for name, values in parts[0].items()}
-    return {name: np.concatenate([part[name].astype(kind) for part in parts])[order] for name, kind in kinds.items()}
+def _in_order(pieces: list[Columns]) -> Columns:
+    """By key, so that no model depends on how the rows were partitioned. The pieces are emptied."""
+    order = np.argsort(np.concatenate([piece["key"] for piece in pieces]))
+    sample = {name: np.concatenate([piece.pop(name) for piece in pieces])[order] for name in list(pieces[0])}
+    return sample | {name: sample[name].astype(kind, copy=False) for name, kind in _WIDE.items() if name in sample}
+
+
+def _encoded(plan: Plan, sample: Columns) -> Covariates:
+    """With narrow codes, which `take` widens. The values leave the sample, and stay only if the learner needs them."""
+    features, values = _features(plan, sample), [sample.pop(variable.column) for variable in plan.covariates]
+    codes = [_narrow(feature.codes(column)) for feature, column in zip(features, values, strict=True)]
+    return Covariates(features, [] if plan.settings.learner in ("auto", "gam") else values, codes)
 
 
 def _features(plan: Plan, sample: Columns) -> list[Feature]:
@@ -137,10 +162,12 @@ def _training(
     rows = np.flatnonzero(people)
     outcome, people, sampling_weight = outcome[rows].astype(float), people[rows], sampling_weights(sample)[rows]
     weight = people * sampling_weight
+    stands_for = 1.0
     if (sampling_weight > 1).any():
         # Scaled back to the information that the sample holds, on which the choice of penalties rests.
         spread = weight * (outcome - np.average(outcome, weights=weight)) ** 2 + 1e-300
-        weight /= np.average(sampling_weight, weights=spread)
+        stands_for = float(np.average(sampling_weight, weights=spread))
+        weight /= stands_for
     if "cluster" in sample:  # A learner that took no note of clusters would fit their noise.
         weight = weight / design_effect(outcome, people, sample["cluster"][rows])
-    return Training(covariates.take(rows), outcome, people.astype(np.int64), weight)
+    return Training(covariates.take(rows), outcome, people.astype(np.int64), weight, stands_for)

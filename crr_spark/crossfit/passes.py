@@ -1,8 +1,9 @@
 """A bound on the models that one pass over a Spark table sends to the executors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import groupby, product
+from operator import itemgetter
 from typing import TypeVar
 
 from crr_spark.crossfit.plan import Plan
@@ -17,19 +18,28 @@ _MIB = 2**20
 MOST_BYTES = 100 * _MIB
 
 
-def passes(plan: Plan, people: Table) -> list[Plan]:
-    """The plan in parts, each with only as many folds' models as Spark can send at once. Usually there is one."""
-    models = {a.number: a.source for a in plan.analyses if isinstance(a.source, FoldModels)}
-    if people.engine != "spark" or not models:
-        return [plan]
+def passes(plans: Sequence[Plan], people: Table) -> list[dict[int, Plan]]:
+    """For each pass, the plans by position, with only as many folds' models as Spark can send. Usually there is one."""
+    if people.engine != "spark" or not any(plan.to_fit for plan in plans):
+        return [dict(enumerate(plans))]
+    sizes = {
+        (part, fold): sum(len(models.packed[fold]) for models in _models(plan).values())
+        for part, plan in enumerate(plans)
+        for fold in product(range(plan.repeats), range(plan.folds))
+    }
+    return [
+        {part: _only(plans[part], [fold for _, fold in own]) for part, own in groupby(sent, itemgetter(0))}
+        for sent in split_into_passes(sizes, MOST_BYTES)
+    ]
 
-    def only(folds: list[tuple[int, int]]) -> Plan:
-        kept = {n: replace(own, packed={fold: own.packed[fold] for fold in folds}) for n, own in models.items()}
-        return replace(plan, only=folds).with_sources(kept)
 
-    folds = product(range(plan.repeats), range(plan.folds))
-    sizes = {fold: sum(len(own.packed[fold]) for own in models.values()) for fold in folds}
-    return list(map(only, split_into_passes(sizes, MOST_BYTES)))
+def _models(plan: Plan) -> dict[int, FoldModels]:
+    return {a.number: a.source for a in plan.analyses if isinstance(a.source, FoldModels)}
+
+
+def _only(plan: Plan, folds: list[tuple[int, int]]) -> Plan:
+    kept = {n: replace(own, packed={fold: own.packed[fold] for fold in folds}) for n, own in _models(plan).items()}
+    return replace(plan, only=folds).with_sources(kept)
 
 
 def split_into_passes(sizes: Mapping[Part, int], most: int = MOST_BYTES) -> list[list[Part]]:

@@ -39,7 +39,7 @@ def _score(plan: Plan, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordB
 
 def by_input_row(fit: CrossFit, rows: Table, columns: Sequence[str]) -> Table:
     """Share each key's weights among its input rows. A row that holds no one stays, with a weight of 0."""
-    plans = passes(replace(fit.plan, analyses=fit.plan.analyses[:1]), fit.people)
+    plans = [sent[0] for sent in passes([replace(fit.plan, analyses=fit.plan.analyses[:1])], fit.people)]
     scored = reduce(lambda a, b: a.union(b), (fit.people.map(partial(_score, plan), _SCORED) for plan in plans))
     rows = keep(rows, [*columns, "key", "count", "pattern"])
     listed = extend(rows.between("pattern", 1).between("count", 1), {"listed": Constant(1)})

@@ -6,35 +6,53 @@ import numpy as np
 import pyarrow as pa
 
 from crr_spark.capture import CaptureTable
+from crr_spark.crossfit.parts import Parts
 from crr_spark.crossfit.plan import Plan
+from crr_spark.engines.hashing import xxhash64
 from crr_spark.engines.summing import Columns
-from crr_spark.engines.table import DRAWS, Lookup, Table
+from crr_spark.engines.table import DRAWS, Hash, Lookup, Table, extend
+
+# A fit task's memory for each sampled row, and for each of its covariates. With Python itself it stays under 1 GB,
+# which is the limit on serverless compute.
+_TASK_BYTES, _ROW_BYTES, _COVARIATE_BYTES = 6.5e8, 130, 25
 
 
 def training_cap(plan: Plan) -> float:
     """The most people of one outcome to sample for a fold's models.
 
     The standard error shrinks as the table grows and a fixed sample's bias would not, so the sample grows
-    as √N. Each level of a category needs people too. The last bound keeps a task within an executor.
+    as √N. Each level of a category needs people too.
     """
     levels = sum(len(variable.labels) for variable in plan.covariates)
-    wanted = max(125 * math.sqrt(plan.observed), 100_000, 300 * levels)
-    return min(wanted, 4e7 / (len(plan.covariates) + 4))
+    return max(125 * math.sqrt(plan.observed), 100_000, 300 * levels)
 
 
-def training_sample(table: CaptureTable, plan: Plan) -> Table:
-    """All of a rare outcome and a share of a common one. A row is kept with chance share × count / DRAWS."""
-    (patterns, counts), cap = table.pattern_counts(), training_cap(plan)
-    rates = np.full(len(patterns), cap / plan.observed)
+def training_sample(parts: Parts) -> Table:
+    """A row is kept with chance share × count / DRAWS."""
+    plan = parts.plans[0]
+    names = ["key", "pattern", "count", *(variable.column for variable in plan.covariates)]
+    names += ["cluster"] * bool(plan.settings.together) + ["part"] * parts.several
+    patterns, shares = zip(*map(_shares, parts.tables, parts.plans), strict=True)
+    people, values = parts.people, np.concatenate(patterns)
+    if parts.several:
+        people = extend(people, {"kind": Hash(["part", "pattern"], 0)})
+        values = xxhash64([np.repeat(np.arange(len(patterns)) + 1, list(map(len, patterns))), values], 0)
+    share = Lookup("kind" if parts.several else "pattern", pa.array(values), np.concatenate(shares).tolist())
+    return people.select({name: name for name in names} | {"share": share}).sample("key", "share", "count")
+
+
+def _shares(table: CaptureTable, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+    """Each pattern and its share: all of a rare outcome and a part of a common one."""
+    patterns, counts = table.pattern_counts()
+    rarest = np.full(len(patterns), float(plan.observed))  # The people in the smallest outcome that it belongs to.
     for assumption in (analysis.assumption for analysis in plan.analyses):
         cell = assumption.cell(patterns)
         for has_outcome in (target.outcomes(cell) == outcome for target in assumption.targets for outcome in (0, 1)):
-            rates = np.maximum(rates, has_outcome * (cap / max(counts[has_outcome].sum(), 1)))
-    shares = np.ceil(np.minimum(rates, 1) * DRAWS).astype(np.int64).tolist()
-    names = ["key", "pattern", "count", *(variable.column for variable in plan.covariates)]
-    names += ["cluster"] if plan.settings.together else []
-    columns = {name: name for name in names} | {"share": Lookup("pattern", pa.array(patterns), shares)}
-    return table.people.select(columns).sample("key", "share", "count")
+            rarest[has_outcome] = np.minimum(rarest[has_outcome], max(counts[has_outcome].sum(), 1))
+    cap, most = training_cap(plan), _TASK_BYTES / (_ROW_BYTES + _COVARIATE_BYTES * len(plan.covariates))
+    while np.minimum(cap / rarest, 1) @ counts > most:
+        cap *= 0.98
+    return patterns, np.ceil(np.minimum(cap / rarest, 1) * DRAWS).astype(np.int64)
 
 
 def sampling_weights(sample: Columns) -> np.ndarray:

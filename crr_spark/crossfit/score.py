@@ -8,15 +8,17 @@ from typing import Any, NamedTuple, TypeVar
 from crr_spark.capture import CaptureTable
 from crr_spark.crossfit.fit import fit
 from crr_spark.crossfit.held_out import hold_out
+from crr_spark.crossfit.parts import Parts, by_part
 from crr_spark.crossfit.passes import passes
 from crr_spark.crossfit.plan import Analysis, Plan
 from crr_spark.crossfit.steps import Steps
-from crr_spark.engines.summing import Columns, Name, NamedTotals, sum_over
+from crr_spark.engines.summing import ROWS, Columns, Name, NamedTotals, sum_over
 from crr_spark.engines.table import Table
 from crr_spark.inference.sums import Totals, merged
 from crr_spark.progress import Timings
 
 Sums = TypeVar("Sums", bound=NamedTuple)  # Of `Totals`.
+_MOST_ROWS = 500_000  # In a batch that several parts share. Fewer cost each part more calls, and more cost memory.
 
 
 @dataclass(frozen=True)
@@ -35,32 +37,55 @@ class CrossFit:
         return [kind._make(self.totals[*name, field] for field in kind._fields) for name in measured]
 
 
-def cross_fit(table: CaptureTable, plan: Plan, statistics: Sequence[Any], timings: Timings) -> CrossFit:
-    """Fit the plan's models, and add up what each statistic's `measure` gives for the held-out people."""
-    people = table.people
-    if not table.observed:  # A group that one imputed copy lacks.
-        return CrossFit(table, plan, people, {})
-    if plan.covariates:
-        with timings.stage("fit", f"Fitting models on {table.observed:,} people"):
-            plan = fit(table, plan, [] if plan.settings.uses_mllib else plan.to_fit)
-            if plan.settings.uses_mllib and plan.to_fit:
-                from crr_spark.crossfit.mllib import fit_and_predict
+def cross_fit(
+    whole: Table, tables: Sequence[CaptureTable], plans: Sequence[Plan], statistics: Sequence[Any], timings: Timings
+) -> list[CrossFit]:
+    """Fit each plan's models, and add up what each statistic's `measure` gives for its table's held-out people.
 
-                plan, people = fit_and_predict(table, plan)
-    if plan.settings.curve and not plan.steps:
-        plan = replace(plan, steps=Steps.along(plan.settings.curve, plan.covariates, plan.features))
-    totals: dict[Name, Totals] = {}
-    with timings.stage("score", "Scoring every record"):
-        for part in passes(plan, people):
-            for name, found in sum_over(
-                people, partial(_measure, part, statistics), bool(plan.settings.together)
-            ).items():
-                totals[name] = merged([totals[name], found]) if name in totals else found
-    return CrossFit(table, plan, people, totals)
+    The tables are copies or groups of `whole`, or else the one is `whole` itself. All get the first one's curve steps.
+    """
+    fits = [CrossFit(table, plan, table.people, {}) for table, plan in zip(tables, plans, strict=True)]
+    peopled = [position for position, table in enumerate(tables) if table.observed]  # A copy can lack a group.
+    steps = plans[0].steps
+    # MLlib's predictions make a new table for each.
+    for together in [[one] for one in peopled] if plans[0].settings.uses_mllib else filter(None, [peopled]):
+        parts = _fitted(Parts.of(whole, [tables[i] for i in together], [plans[i] for i in together]), timings)
+        if (first := parts.plans[0]).settings.curve and not steps:
+            steps = Steps.along(first.settings.curve, first.covariates, first.features)
+        parts = replace(parts, plans=[replace(plan, steps=steps) for plan in parts.plans])
+        with timings.stage("score", "Scoring every record"):
+            for position, plan, totals in zip(together, parts.plans, _score(parts, statistics), strict=True):
+                people = tables[position].people if parts.several else parts.people
+                fits[position] = CrossFit(tables[position], plan, people, totals)
+    return fits
 
 
-def _measure(plan: Plan, statistics: Sequence[Any], batch: Columns) -> NamedTotals:
-    for held_out in hold_out(plan, batch):
-        for sums in (sums for statistic in statistics for sums in statistic.measure(held_out)):
-            name = type(sums).__name__, held_out.analysis.number, held_out.repeat
-            yield from (((*name, field), totals) for field, totals in sums._asdict().items())
+def _fitted(parts: Parts, timings: Timings) -> Parts:
+    if not parts.plans[0].covariates:
+        return parts
+    with timings.stage("fit", f"Fitting models on {sum(table.observed for table in parts.tables):,} people"):
+        plans = fit(parts)
+        if plans[0].settings.uses_mllib and plans[0].to_fit:
+            from crr_spark.crossfit.mllib import fit_and_predict
+
+            plan, people = fit_and_predict(parts.tables[0], plans[0])
+            return replace(parts, people=people, plans=[plan])
+        return replace(parts, plans=plans)
+
+
+def _score(parts: Parts, statistics: Sequence[Any]) -> list[dict[Name, Totals]]:
+    totals: list[dict[Name, Totals]] = [{} for _ in parts.plans]
+    squares, rows = bool(parts.plans[0].settings.together), min(ROWS * len(parts.plans), _MOST_ROWS)
+    for plans in passes(parts.plans, parts.people):
+        for name, found in sum_over(parts.people, partial(_measure, plans, statistics), squares, rows).items():
+            own, name = totals[int(name[0])], name[1:]
+            own[name] = merged([own[name], found]) if name in own else found
+    return totals
+
+
+def _measure(plans: dict[int, Plan], statistics: Sequence[Any], batch: Columns) -> NamedTotals:
+    for part, rows in by_part(batch):
+        for held_out in hold_out(plans[part], rows) if part in plans else ():
+            for sums in (sums for statistic in statistics for sums in statistic.measure(held_out)):
+                name = part, type(sums).__name__, held_out.analysis.number, held_out.repeat
+                yield from (((*name, field), totals) for field, totals in sums._asdict().items())

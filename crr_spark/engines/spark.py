@@ -143,7 +143,8 @@ class SparkTable:
             return kernel(rows.drop(columns="task_"))
 
         # A stated number of partitions keeps Spark from merging small groups that are slow to compute.
-        tasks = self.frame.withColumn("task_", F.pmod(key, F.lit(groups))).repartition(8 * groups + 1, "task_")
+        partitions = 8 * min(groups, self.workers) + 1
+        tasks = self.frame.withColumn("task_", F.pmod(key, F.lit(groups))).repartition(partitions, "task_")
         return self.derive(tasks.groupBy("task_").applyInPandas(apply, spark_schema(schema)))
 
     def cache(self, rows: int | None = None) -> "SparkTable":

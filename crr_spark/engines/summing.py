@@ -15,11 +15,13 @@ Name = tuple[str | int, ...]
 NamedTotals = Iterable[tuple[Name, Totals]]
 
 _SCHEMA = pa.schema([("label", pa.string()), ("index", pa.int64()), ("total", pa.float64())])
-_ROWS = 100_000  # Spark's batches can be far smaller, and a kernel has a cost per call.
+ROWS = 100_000  # Spark's batches can be far smaller, and a kernel has a cost per call.
 _PENDING = 32  # Parts kept apart before they are merged.
 
 
-def sum_over(table: Table, kernel: Callable[[Columns], NamedTotals], squares: bool = False) -> dict[Name, Totals]:
+def sum_over(
+    table: Table, kernel: Callable[[Columns], NamedTotals], squares: bool = False, rows: int = ROWS
+) -> dict[Name, Totals]:
     """Apply the kernel to each batch of rows, and add up the totals that it gives under each name.
 
     `squares` says that some are `squared_when_whole`, which takes a further stage.
@@ -27,7 +29,7 @@ def sum_over(table: Table, kernel: Callable[[Columns], NamedTotals], squares: bo
 
     def sum_partition(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         parts: dict[Name, list[Totals]] = defaultdict(list)
-        for name, totals in (named for columns in as_arrays(batches) for named in kernel(columns)):
+        for name, totals in (named for columns in as_arrays(batches, rows) for named in kernel(columns)):
             parts[name].append(totals)
             if len(parts[name]) > _PENDING:
                 parts[name] = [merged(parts[name])]
@@ -38,9 +40,9 @@ def sum_over(table: Table, kernel: Callable[[Columns], NamedTotals], squares: bo
             yield pa.RecordBatch.from_arrays([label, index, values], schema=_SCHEMA)
 
     summed = table.map(sum_partition, _SCHEMA).collapse(["label", "index"], ["total"])
-    rows = (summed.map(_squared, _SCHEMA).collapse(["label", "index"], ["total"]) if squares else summed).collect()
-    labels = rows["label"].combine_chunks().dictionary_encode()
-    code, index, total = labels.indices.to_numpy(), rows["index"].to_numpy(), rows["total"].to_numpy()
+    found = (summed.map(_squared, _SCHEMA).collapse(["label", "index"], ["total"]) if squares else summed).collect()
+    labels = found["label"].combine_chunks().dictionary_encode()
+    code, index, total = labels.indices.to_numpy(), found["index"].to_numpy(), found["total"].to_numpy()
     order = np.lexsort([index, code])
     entries = np.split(order, np.flatnonzero(index[order] == -1))[1:]
     return {
@@ -58,12 +60,12 @@ def _squared(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         yield pa.RecordBatch.from_arrays([batch["label"], index, np.where(last_axis, total**2, total)], schema=_SCHEMA)
 
 
-def as_arrays(batches: Iterator[pa.RecordBatch]) -> Iterator[Columns]:
-    """The batches as numpy columns, in pieces of a good size. Null numbers become NaN."""
+def as_arrays(batches: Iterator[pa.RecordBatch], rows: int = ROWS) -> Iterator[Columns]:
+    """The batches as numpy columns, in pieces of about so many rows. Null numbers become NaN."""
     waiting: list[pa.RecordBatch] = []
     for batch in batches:
         waiting.append(batch)
-        if sum(map(len, waiting)) >= _ROWS:
+        if sum(map(len, waiting)) >= rows:
             yield _joined(waiting)
             waiting = []
     if any(map(len, waiting)):

@@ -144,8 +144,9 @@ class Backfit:
     def relax(self) -> None:
         """Refit for the use that the estimator makes of the model, which is not prediction."""
         # An error δ in both logits costs (1 − π)²·δ² of the population, whose standard error is about
-        # (1 − π)/√overlap of it. A model sees some two fifths of the overlap.
-        tolerated = _TOLERATED_BIAS / (1 - self.training.rate) / np.sqrt(self._hits.sum() / 0.4)
+        # (1 − π)/√overlap of it. A model sees some two fifths of the overlap, or a sample of that.
+        overlap = self._hits.sum() / 0.4 * self.training.stands_for
+        tolerated = _TOLERATED_BIAS / (1 - self.training.rate) / np.sqrt(overlap)
         for effect in self.effects:
             wanted = _SHARES[effect.shrinkage(_SHARES) <= tolerated].max(initial=_SHARES[-1])
             shares = np.maximum(wanted, effect.variances / self._bounds[1])

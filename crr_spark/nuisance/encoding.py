@@ -101,7 +101,9 @@ class Covariates:
         return cls(features, values, [f.codes(v) for f, v in zip(features, values, strict=True)])
 
     def take(self, rows: np.ndarray) -> "Covariates":
-        return Covariates(self.features, _Taken(self.values, rows), [codes[rows] for codes in self.codes])
+        return Covariates(
+            self.features, _Taken(self.values, rows), [codes[rows].astype(np.intp, copy=False) for codes in self.codes]
+        )
 
     def matrix(self) -> np.ndarray:
         """For general classifiers: numbers as given, with the median and a flag for missing; levels one-hot."""

@@ -17,12 +17,14 @@ class Training:
     outcome: np.ndarray  # 1.0 or 0.0
     people: np.ndarray  # How many each row is.
     weight: np.ndarray  # The same, unless the rows are a sample that must stand for more.
+    stands_for: float = 1.0  # How many times this sample's information the whole table holds.
 
     def __len__(self) -> int:
         return len(self.outcome)
 
     def take(self, rows: np.ndarray) -> "Training":
-        return Training(self.covariates.take(rows), self.outcome[rows], self.people[rows], self.weight[rows])
+        outcome, people, weight = self.outcome[rows], self.people[rows], self.weight[rows]
+        return Training(self.covariates.take(rows), outcome, people, weight, self.stands_for)
 
     def split(self, share: float) -> tuple["Training", "Training"]:
         """The rest, and a held-out share of the people."""
