@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pyarrow as pa
+from numpy.lib.stride_tricks import sliding_window_view
 
 _U = np.uint64
 _P1, _P2, _P3 = _U(0x9E3779B185EBCA87), _U(0xC2B2AE3D27D4EB4F), _U(0x165667B19E3779F9)
@@ -14,9 +16,51 @@ def xxhash64(columns: Sequence[np.ndarray], seed: int) -> np.ndarray:
     """Bit for bit what Spark's xxhash64 gives for the seed and these int64 or float64 columns."""
     state = np.array([_SPARK_SEED], _U)
     for column in (np.array([seed], np.int64), *columns):
-        state = state + _U(_P5 + 8) ^ _rotate(bits(column) * _P2, 31) * _P1
-        state = scramble(_rotate(state, 27) * _P1 + _P4)
+        state = scramble(_with_word(state + _U(_P5 + 8), bits(column)))
     return state.view(np.int64)
+
+
+def text_hash(text: pa.Array) -> np.ndarray:
+    """Bit for bit what Spark's xxhash64 gives for one column of text without nulls."""
+    hashes, text = np.empty(len(text), _U), text.cast(pa.large_binary())
+    if not len(text):
+        return hashes.view(np.int64)
+    offsets = np.frombuffer(text.buffers()[1], np.int64, len(text) + 1, 8 * text.offset)
+    data, lengths = np.frombuffer(text.buffers()[2] or b"", np.uint8), np.diff(offsets)
+    order = np.argsort(lengths, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(lengths[order])) + 1):
+        hashes[rows] = _bytes_hash(sliding_window_view(data, int(lengths[rows[0]]))[offsets[rows]])
+    return hashes.view(np.int64)
+
+
+def _bytes_hash(texts: np.ndarray) -> np.ndarray:
+    """XXH64 of texts of one length, as [text, byte]."""
+    count, length = texts.shape
+
+    def words(start: int, end: int, kind: str) -> np.ndarray:
+        return np.ascontiguousarray(texts[:, start:end]).view(kind).astype(_U).T
+
+    state, stripes = np.full(count, _SPARK_SEED + _P5, _U), length // 32 * 32
+    if stripes:
+        starts = [int(_P1) + int(_P2), int(_P2), 0, -int(_P1)]
+        lanes = np.array([[(_SPARK_SEED + start) % 2**64] for start in starts], _U)
+        for start in range(0, stripes, 32):
+            lanes = _rotate(lanes + words(start, start + 32, "<u8") * _P2, 31) * _P1
+        state = np.sum([_rotate(lane, by) for lane, by in zip(lanes, (1, 7, 12, 18), strict=True)], axis=0)
+        for lane in lanes:
+            state = (state ^ _rotate(lane * _P2, 31) * _P1) * _P1 + _P4
+    state += _U(length)
+    for start in range(stripes, length - 7, 8):
+        state = _with_word(state, words(start, start + 8, "<u8")[0])
+    if length & 4:
+        state = _rotate(state ^ words(length // 8 * 8, length // 4 * 4, "<u4")[0] * _P1, 23) * _P2 + _P3
+    for byte in words(length // 4 * 4, length, "u1"):
+        state = _rotate(state ^ byte * _U(_P5), 11) * _P1
+    return scramble(state)
+
+
+def _with_word(state: np.ndarray, word: np.ndarray) -> np.ndarray:
+    return _rotate(state ^ _rotate(word * _P2, 31) * _P1, 27) * _P1 + _P4
 
 
 def bits(column: np.ndarray) -> np.ndarray:

@@ -9,13 +9,12 @@ import pandas as pd
 
 from crr_spark import limits
 from crr_spark.capture import CaptureTable, Groups
-from crr_spark.engines.local import LocalTable
 from crr_spark.engines.table import Constant, Hash, Table, extend, keep
 from crr_spark.errors import InputError
 from crr_spark.inputs.clusters import key_by_cluster, shared_clusters, with_clusters, without_lone_clusters
 from crr_spark.inputs.columns.conversion import kept_in_jvm
 from crr_spark.inputs.columns.covariates import Variables
-from crr_spark.inputs.columns.tally import MOST_CELLS
+from crr_spark.inputs.columns.tally import on_driver
 from crr_spark.inputs.linkage.assessment import with_quality
 from crr_spark.inputs.matching import check_matching
 from crr_spark.inputs.read_columns import Reading, listed, read_columns
@@ -58,10 +57,10 @@ def prepare(source: Source, settings: Settings, inputs: Sequence[str]) -> Prepar
     people, codes = listed(rows), ["pattern", *variables.codes]
     discrete = extend(listed(reading.cells), variables.codes | {"count": "people"})
     if lists.source:
-        merged = merge_records(records_to_merge(reading, settings), row_count, variables.all, lists.names, person)
-        people = discrete = merged.people
+        merged = merge_records(records_to_merge(reading, settings), row_count, variables.all, lists, person, codes)
+        people, discrete = merged.people, merged.cells
         notices += check_matching(reading, merged, row_count, person, settings) + merged.notices
-    discrete = _on_driver(discrete.collapse(codes, ["count"]))
+    discrete = on_driver(discrete.collapse(codes, ["count"]))
     groups, profile = _profile(discrete, variables)
 
     if settings.together:
@@ -105,11 +104,6 @@ def _read(source: Source, shape: Shape, settings: Settings) -> Reading:
         if blanks and re.search(r"\brow \d", str(error)):
             read_columns(replace(source, table=extend(source.table, blanks)), shape, settings)
         raise
-
-
-def _on_driver(table: Table) -> Table:
-    cells = table.collect(MOST_CELLS + 1)
-    return LocalTable(cells) if len(cells) <= MOST_CELLS else table
 
 
 def _on_no_list(rows: int, people: int) -> list[InputNotice]:

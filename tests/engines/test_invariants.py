@@ -13,7 +13,6 @@ import crr_spark
 from crr_spark.crossfit import folds, passes, sample
 from crr_spark.engines import table
 from crr_spark.engines.local import LocalTable
-from crr_spark.inputs import prepare
 from crr_spark.inputs.columns import tally
 from crr_spark.studies.scenarios import simulate
 
@@ -57,8 +56,7 @@ def test_engines_agree_in_any_order_and_partitioning(people, scattered, same, op
 def test_engines_agree_when_training_samples_and_cells_stay_distributed(people, scattered, same, monkeypatch):
     options = OPTIONS | {"covariates": "region"}
     everyone = crr_spark.estimate(people, **options)
-    for module in (tally, prepare):
-        monkeypatch.setattr(module, "MOST_CELLS", 10)
+    monkeypatch.setattr(tally, "MOST_CELLS", 10)
     same(everyone, crr_spark.estimate(scattered(people), **options))
 
     monkeypatch.setattr(sample, "training_cap", lambda plan: 400)

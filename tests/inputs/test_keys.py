@@ -78,7 +78,7 @@ def test_they_match_on_spark_too(spark):
 def test_codes_that_resemble_numbers_or_times_keep_their_spelling():
     codes = ["12e45", "1234E5", "1.50", "a.0", "T:00", "Zoë", "2024-01-31 00:00:01", "0012"]
     assert id_text(pa.array(codes)).to_pylist() == codes
-    assert id_numbers([pa.array(["AB-1"])])[0].as_py() == pd.util.hash_array(np.array(["AB-1"], object)).view(int)[0]
+    assert len(set(id_numbers([pa.array(codes)]).to_pylist())) == len(codes)
 
 
 @pytest.mark.parametrize("kind", ALIKE)

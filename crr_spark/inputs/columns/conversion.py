@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
@@ -38,11 +39,20 @@ def give_types(source: Source, roles: Roles, settings: Settings, hints: Hints, f
         elif not (pa.types.is_boolean(kind) or pa.types.is_null(kind) or pa.types.is_time(kind)):
             numbers[column] = column, pa.types.is_temporal(kind)
 
-    ways = _ways(source, texts, roles, hints, faults) if texts else {}
-    numbers |= {column: (f"{column}_parsed", way in DATES) for column, way in ways.items()}
+    glances = _glances(table, texts, roles) if texts else {}
     ids, rules = roles.id, key_rules(source, roles, settings, faults)
     if len(ids) == 1 and pa.types.is_signed_integer(table.schema.field(ids[0]).type) and not rules.need_text:
         table, ids = extend(table, {"id": Integer(ids[0])}), []
+    plain: dict[str, str] = {}
+    if table.engine == "spark" and (glances or ids):
+        from crr_spark.inputs.columns.in_jvm import convert_plain
+
+        cache = source.untyped or bool(glances)  # Hashing an id again costs less than caching it. Parsing does not.
+        table, plain, has_ids = convert_plain(cast(Any, table), glances, ids, rules, hints, cache)
+        ids = [] if has_ids else ids
+    ways = _ways(source, table, [column for column in glances if column not in plain], roles, hints, faults)
+    found = plain | ways
+    numbers |= {column: (f"{column}_parsed", found[column] in DATES) for column in texts if column in found}
     if (ways or ids) and kept_in_jvm(table):
         for column, way in ways.items():
             table = _converted_apart(table, {column: way}, [], rules)
@@ -76,14 +86,19 @@ def _converted_apart(table: Table, ways: Mapping[str, str], ids: Sequence[str], 
     return table.join(_converted(keep(distinct, columns), ways, ids, rules), columns)
 
 
-def _ways(source: Source, texts: list[str], roles: Roles, hints: Hints, faults: Faults) -> dict[str, str]:
+def _glances(table: Table, texts: list[str], roles: Roles) -> dict[str, pa.Array]:
+    """The first values of each column that may hold numbers or dates."""
     # One word shows that a column is no number, and spares it a pass through Python. Its levels are
     # checked later, so a column of numbers with a stray word is refused wherever that word lies.
-    first = keep(source.table, texts).collect(_GLANCE)
-    texts = [c for c in texts if c in roles.probabilities or not _has_a_word(first[c].combine_chunks())]
+    first = keep(table, texts).collect(_GLANCE)
+    glances = {column: first[column].combine_chunks() for column in texts}
+    return {c: values for c, values in glances.items() if c in roles.probabilities or not _has_a_word(values)}
+
+
+def _ways(source: Source, table: Table, texts: list[str], roles: Roles, hints: Hints, faults: Faults) -> dict[str, str]:
     if not texts:
         return {}
-    surveys = keep(source.table, texts).map(_survey, _SURVEYS).collect().to_pandas()
+    surveys = keep(table, texts).map(_survey, _SURVEYS).collect().to_pandas()
     ways = {}
     for column in texts:
         with faults.gather():

@@ -5,17 +5,18 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from crr_spark.engines.hashing import text_hash
 from crr_spark.engines.local import float_text
 from crr_spark.engines.table import Expression, Lookup, Table, extend, keep
 from crr_spark.errors import InputError
 from crr_spark.inputs.columns.row_numbers import first_rows
 from crr_spark.inputs.columns.tally import locate
 
-_BLANKS = ("", "NA", "nan", "NaN", "NULL", "null")
+SEPARATOR = "\x1f"  # Between the parts of a key.
+BLANKS = ("", "NA", "nan", "NaN", "NULL", "null")
 _INVISIBLE = r"[\p{Cf}\x{FE00}-\x{FE0F}]"  # Zero-width spaces and joiners, soft hyphens, marks of direction.
 # Accents and Korean letters that may stand apart from their base, and letters that Unicode has twice.
 _UNCOMPOSED = (
@@ -35,7 +36,7 @@ def id_text(values: pa.Array) -> pa.Array:
     text = rewritten(text, pc.invert(pc.string_is_ascii(text)), _as_it_looks)
     text = pc.utf8_trim_whitespace(text)
     text = rewritten(text, pc.match_substring_regex(text, "[.:+]"), _plain_numbers_and_times)
-    return pc.if_else(pc.is_in(text, pa.array(_BLANKS)), None, text)
+    return pc.if_else(pc.is_in(text, pa.array(BLANKS)), None, text)
 
 
 def rewritten(text: pa.Array, chosen: pa.Array, rewrite: Callable[[pa.Array], pa.Array]) -> pa.Array:
@@ -78,7 +79,7 @@ def id_numbers(columns: Sequence[pa.Array]) -> pa.Array:
 
 def numbered(parts: Sequence[pa.Array]) -> pa.Array:
     """As `id_numbers`, for parts that already have their one spelling."""
-    text = pc.binary_join_element_wise(*parts, "\x1f")
+    text = pc.binary_join_element_wise(*parts, SEPARATOR)
     integer = pc.match_substring_regex(text, r"^(0|-?[1-9]\d{0,18})$").fill_null(False)
     widest = pc.and_(
         pc.equal(pc.binary_length(pc.utf8_ltrim(text, "-")), 19), pc.greater(pc.utf8_ltrim(text, "-"), str(2**63 - 1))
@@ -86,8 +87,7 @@ def numbered(parts: Sequence[pa.Array]) -> pa.Array:
     integer = pc.and_not(integer, widest.fill_null(False))
     numbers = pc.if_else(integer, text, "0").cast(pa.int64()).to_numpy().copy()
     words = np.flatnonzero(~integer.to_numpy(zero_copy_only=False))
-    hashed = pd.util.hash_array(text.take(words).fill_null("").to_numpy(zero_copy_only=False), categorize=False)
-    numbers[words] = hashed.view(np.int64)
+    numbers[words] = text_hash(text.take(words).fill_null(""))
     return pa.array(numbers, mask=text.is_null().to_numpy(zero_copy_only=False))
 
 

@@ -47,9 +47,14 @@ class KeyRules:
         ids = numbered(parts)
         for values, stand_in in ((self.missing, KEYLESS if self.skip_blanks else None), (self.unmatched, UNMATCHED)):
             for part in parts if values else []:
-                named = pc.utf8_lower(self._spelled(pa.array(values))).drop_null()
-                ids = pc.if_else(pc.is_in(pc.utf8_lower(part), named), pa.scalar(stand_in, pa.int64()), ids)
+                ids = pc.if_else(
+                    pc.is_in(pc.utf8_lower(part), self.named(values)), pa.scalar(stand_in, pa.int64()), ids
+                )
         return ids
+
+    def named(self, values: Sequence[str]) -> pa.Array:
+        """Values from the settings, spelled as keys are and in lower case."""
+        return pc.utf8_lower(self._spelled(pa.array(values, pa.string()))).drop_null()
 
     def _spelled(self, values: pa.Array) -> pa.Array:
         return loose_text(id_text(values), self.date_order) if self.loose else id_text(values)

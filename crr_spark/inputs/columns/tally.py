@@ -60,6 +60,12 @@ class Tally:
         return locate(self.table, distinct.lookup(chosen))
 
 
+def on_driver(table: Table) -> Table:
+    """In this process, unless it is too large."""
+    cells = table.collect(MOST_CELLS + 1)
+    return LocalTable(cells) if len(cells) <= MOST_CELLS else table
+
+
 def locate(table: Table, *flags: Expression) -> str:
     """Words for the rows in which no flag is 0, or nothing if there are none."""
     names = {f"flag{position}": flag for position, flag in enumerate(flags)}

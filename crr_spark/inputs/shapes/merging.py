@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,10 @@ import pyarrow as pa
 
 from crr_spark.capture import Variable
 from crr_spark.engines.summing import Columns, Name, NamedTotals, sum_over
-from crr_spark.engines.table import Table, keep
+from crr_spark.engines.table import Constant, Table, extend, keep
 from crr_spark.inference.sums import Totals
+from crr_spark.inputs.columns.tally import on_driver
+from crr_spark.inputs.shapes.shape import Lists
 from crr_spark.notices import InputNotice
 
 _ROWS_PER_TASK = 500_000
@@ -22,65 +25,75 @@ _MOST_REPEATS = 10_000  # That are told apart.
 @dataclass(frozen=True)
 class Merged:
     people: Table  # Each with the number of their records that are `repeats` within a source.
+    cells: Table  # Their `count`, by all that is not a number.
     notices: list[InputNotice]
     by_repeats: np.ndarray  # In the first copy, the people with 0, 1, 2, ... repeats. The last entry takes the rest.
     disputed: list[Variable]  # Those on which someone's records disagree.
 
 
 def merge_records(
-    records: Table, rows: int, variables: Sequence[Variable], lists: Sequence[str], person: Sequence[str]
+    records: Table, rows: int, variables: Sequence[Variable], lists: Lists, person: Sequence[str], codes: Sequence[str]
 ) -> Merged:
     """`records` has `id`, `copy`, `source`, `pattern`, `count` and the variables. A person is on each record's list.
 
-    The columns in `person` tell people apart: the id, and any period.
+    The columns in `person` tell people apart: the id, and any period. The result's cells go by those in `codes`.
 
     Where a person's records disagree on a variable, the commonest value that is not missing wins, and a
     tie goes to the lowest number, the earliest date or the first level in alphabetical order.
     """
     records = keep(records, ["id", "copy", "source", "pattern", "count", *(v.column for v in variables)])
     notes = ["repeats", *(f"{v.column}_{note}" for v in variables for note in ("disputed", "lists"))]
-    schema = pa.schema([*(f for f in records.schema if f.name != "source"), *((n, pa.int64()) for n in notes)])
-    tasks = math.ceil(rows / _ROWS_PER_TASK) | 1  # Odd, as ids are often all even.
-    people = records.map_groups("id", tasks, partial(_merge, variables, ["copy", *person]), schema).cache(rows)
-    sums = sum_over(people, partial(_count, variables, len(lists)))
+    identity, tasks = ["copy", *person], math.ceil(rows / _ROWS_PER_TASK) | 1  # Odd, as ids are often all even.
+    if records.engine == "spark":
+        from crr_spark.inputs.shapes.merging_on_spark import merge_on_spark
+
+        assert lists.source
+        people: Table = merge_on_spark(cast(Any, records), variables, identity, max(lists.source.results) + 1, tasks)
+    else:
+        schema = pa.schema([*(f for f in records.schema if f.name != "source"), *((n, pa.int32()) for n in notes)])
+        people = records.map_groups("id", tasks, partial(_merge, variables, identity), schema)
+    cells = on_driver(extend(people, {"ids": Constant(1)}).collapse([*codes, *notes], ["count", "ids"]))
+    sums = sum_over(cells, partial(_count, variables, len(lists.names)))
     disputed = [variable for variable, n in zip(variables, sums["disputed",].dense(), strict=True) if n]
-    return Merged(people, _notices(sums, variables, lists), sums["by_repeats",].dense().astype(int), disputed)
+    by_repeats = sums["by_repeats",].dense().astype(int)
+    return Merged(people, cells, _notices(sums, variables, lists.names), by_repeats, disputed)
 
 
 def _merge(variables: Sequence[Variable], identity: list[str], records: pd.DataFrame) -> pd.DataFrame:
-    records = records.sort_values([*identity, "source"])
-    ids, copy, source, pattern = (records[name].to_numpy() for name in ("id", "copy", "source", "pattern"))
-    new = np.append(True, np.any([np.diff(records[name].to_numpy()) != 0 for name in identity], axis=0))
+    order = np.lexsort([records[name].to_numpy() for name in ("source", *identity)])
+    columns = {name: records[name].to_numpy()[order] for name in records}
+    source, pattern = columns["source"], columns["pattern"]
+    new = np.append(True, np.any([columns[name][1:] != columns[name][:-1] for name in identity], axis=0))
     starts, person = np.flatnonzero(new), np.cumsum(new) - 1
-    people = {
-        "id": ids[starts],
-        "copy": copy[starts],
+    people = {name: columns[name][starts] for name in ("id", "copy", "count")} | {
         "pattern": np.bitwise_or.reduceat(pattern, starts),
-        "count": records["count"].to_numpy()[starts],  # Over 1 only for like records that matched no one.
         "repeats": np.add.reduceat(~new & np.append(False, source[1:] == source[:-1]), starts, dtype=np.int64),
     }
     for variable in variables:
-        values = records[variable.column].to_numpy()
-        blank = variable.labels.index(None) if None in variable.labels else -1
-        known = values != blank if variable.kind == "category" else ~np.isnan(values)
-        votes = pd.DataFrame({"person": person[known], "value": values[known]}).value_counts().reset_index(name="votes")
-        winners = votes.sort_values(["votes", "value"], ascending=[False, True]).drop_duplicates("person")
-        people[variable.column] = values[starts]
-        people[variable.column][winners["person"].to_numpy()] = winners["value"].to_numpy()
-        people[f"{variable.column}_disputed"] = 1 * (np.bincount(votes["person"], minlength=len(starts)) > 1)
+        values = columns[variable.column]
+        known = values != variable.missing if variable.kind == "category" else ~np.isnan(values)
+        chosen = values[starts]
+        chosen[person[known]] = values[known]  # Any one of them, which serves unless they disagree.
+        disputed = np.bincount(person, known & (values != chosen[person])) > 0
+        if (ballots := np.flatnonzero(known & disputed[person])).size:
+            votes = pd.DataFrame({"person": person[ballots], "value": values[ballots]}).value_counts()
+            ranked = votes.reset_index(name="votes").sort_values(["votes", "value"], ascending=[False, True])
+            winners = ranked.drop_duplicates("person")
+            chosen[winners["person"].to_numpy()] = winners["value"].to_numpy()
+        people[variable.column], people[f"{variable.column}_disputed"] = chosen, 1 * disputed
         people[f"{variable.column}_lists"] = np.bitwise_or.reduceat(pattern * known, starts)
     return pd.DataFrame(people)
 
 
-def _count(variables: Sequence[Variable], lists: int, people: Columns) -> NamedTotals:
+def _count(variables: Sequence[Variable], lists: int, cells: Columns) -> NamedTotals:
     def by_list(patterns: np.ndarray) -> np.ndarray:
-        return np.array([(patterns >> position & 1) @ people["count"] for position in range(lists)], float)
+        return np.array([(patterns >> position & 1) @ cells["count"] for position in range(lists)], float)
 
-    yield ("repeats",), Totals.of(people["repeats"].sum(keepdims=True))
-    repeats = np.minimum(people["repeats"][people["copy"] == 0], _MOST_REPEATS)
-    yield ("by_repeats",), Totals.of(np.bincount(repeats, minlength=_MOST_REPEATS + 1))
-    yield ("disputed",), Totals.of(np.array([people[f"{v.column}_disputed"].sum() for v in variables]))
-    patterns = [people["pattern"], *(people[f"{v.column}_lists"] for v in variables)]
+    ids, repeats = cells["ids"], np.minimum(cells["repeats"], _MOST_REPEATS)
+    yield ("repeats",), Totals.of(np.array([cells["repeats"] @ ids]))
+    yield ("by_repeats",), Totals.of(np.bincount(repeats, ids * (cells["copy"] == 0), _MOST_REPEATS + 1))
+    yield ("disputed",), Totals.of(np.array([cells[f"{v.column}_disputed"] @ ids for v in variables]))
+    patterns = [cells["pattern"], *(cells[f"{v.column}_lists"] for v in variables)]
     yield ("recorded",), Totals.of(np.array([by_list(pattern) for pattern in patterns]))
 
 

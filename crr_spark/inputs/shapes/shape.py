@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from crr_spark import limits
-from crr_spark.engines.table import Expression
+from crr_spark.engines.table import Expression, Lookup
 from crr_spark.errors import Faults, suggest
 from crr_spark.inputs.columns.tally import Distinct, Tally
 from crr_spark.inputs.source import Source
@@ -22,7 +22,7 @@ class Lists:
 
     names: tuple[str, ...]
     pattern: Expression
-    source: Expression | None = None  # Long form: a code for each record's source.
+    source: Lookup | None = None  # Long form: a code for each record's source.
 
 
 @dataclass(frozen=True)
