@@ -1,30 +1,62 @@
 """The processes that speed.py times. Each imports only what it needs, and ends by printing its peak memory."""
 
+import os
 import re
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 COLUMNS = ["a", "b", "age", "sex", "region", "deprivation"]
 
 
-def read(path):
+def reader():
     # The product's own session, so that both sides run with the same Spark settings.
     from crr_spark.engines.session import spark_session
 
-    return spark_session().read.parquet(path)
+    return spark_session().read
 
 
-def pass_through(path, columns=("id", *COLUMNS)):
+def read(path):
+    return reader().parquet(path)
+
+
+def count_in_python(frame):
     def count(batches):
         import pyarrow as pa
 
         yield pa.RecordBatch.from_pydict({"rows": [sum(len(batch) for batch in batches)]})
 
-    print(read(path).select(*columns).mapInArrow(count, "rows long").collect())
+    print(frame.mapInArrow(count, "rows long").collect())
+
+
+def pass_through(path):
+    count_in_python(read(path).select("id", *COLUMNS))
 
 
 def pass_through_without_id(path):
-    pass_through(path, COLUMNS)
+    count_in_python(read(path).select(*COLUMNS))
+
+
+def parse_and_pass_through(path):
+    schema = "id long, age double, sex string, region string, deprivation double, a int, b int"
+    count_in_python(reader().csv(path, schema, header=True, enforceSchema=False))
+
+
+def group_and_pass_through(path):
+    from pyspark.sql import functions as F
+
+    records = read(path)
+    lists = [F.max(F.col("source") == name).alias(name) for name in COLUMNS[:2]]
+    count_in_python(records.groupBy("cluster_id").agg(*lists, *(F.min(name).alias(name) for name in COLUMNS[2:])))
+
+
+def join_and_pass_through(first, second):
+    from pyspark.sql import functions as F
+
+    a, b = read(first), read(second)
+    covariates = [F.coalesce(a[name], b[name]).alias(name) for name in COLUMNS[2:]]
+    lists = [side["cluster_id"].isNotNull().alias(name) for side, name in ((a, "a"), (b, "b"))]
+    count_in_python(a.join(b, a["cluster_id"] == b["cluster_id"], "full").select(*lists, *covariates))
 
 
 def group_by(path):
@@ -65,6 +97,19 @@ def stratified_estimate(path):
     return ((cells[1, 1] + cells[1, 0]) * (cells[1, 1] + cells[0, 1]) / cells[1, 1]).sum()
 
 
+def peaks():
+    """In KiB: this process's, and the largest among the Python processes below it, which are Spark's workers."""
+    found = {}
+    for status in Path("/proc").glob("[0-9]*/status"):
+        with suppress(OSError):
+            found[status.parent.name] = dict(re.findall(r"^(\w+):\s*(\S+)", status.read_text(), re.MULTILINE))
+    own, below = str(os.getpid()), []
+    parents = [own]
+    while parents := [pid for pid, status in found.items() if status["PPid"] in parents]:
+        below += [int(found[pid].get("VmHWM", 0)) for pid in parents if found[pid]["Name"].startswith("python")]
+    return found[own]["VmHWM"], max(below, default=0)
+
+
 if __name__ == "__main__":
     globals()[sys.argv[1]](*sys.argv[2:])
-    print(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+    print(*peaks())
