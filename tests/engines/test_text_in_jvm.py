@@ -26,7 +26,7 @@ def convert(spark):
         data = pa.table(data)
         glances = {name: data[name].combine_chunks()[:2] for name in numbers}
         rules, hints = rules or KeyRules(), hints or Hints(None, None, False)
-        found = convert_plain(SparkTable.from_arrow(spark, data), glances, ids, rules, hints, cache=False)
+        found = convert_plain(SparkTable.from_arrow(spark, data), glances, ids, rules, hints, True, numbers)
         return found._replace(table=found.table.collect())
 
     return converted
@@ -46,6 +46,7 @@ def test_ids_are_the_same(convert, rules, parts):
     data = {"one": pa.array(IDS), "other": pa.array(IDS[::-1]), "number": pa.array(range(len(IDS))), "day": days}
     found = convert(data, ids=parts, rules=rules)
     assert found.has_ids
+    assert found.table["one"].to_pylist() == IDS
     assert found.table["id"].to_pylist() == rules.numbers([data[part] for part in parts]).to_pylist()
 
 
@@ -70,7 +71,9 @@ def test_numbers_and_dates_are_the_same(convert, values, way):
     [["1.5", "2", "1d"], ["1.5", "2", "0x10"], ["1", "2", "03"], ["1", "2", "2024-01-31"], ["1.5", "2", "2,5"]],
 )
 def test_a_column_in_doubt_is_left_to_python(convert, values):
-    assert convert({"x": values}, numbers=["x"]).ways == {}
+    found = convert({"x": values}, numbers=["x"])
+    assert found.ways == {}
+    assert found.table["x"].to_pylist() == values
 
 
 def test_a_mark_that_groups_thousands_is_not_taken_for_a_decimal_one(convert):

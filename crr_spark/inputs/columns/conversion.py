@@ -48,7 +48,10 @@ def give_types(source: Source, roles: Roles, settings: Settings, hints: Hints, f
         from crr_spark.inputs.columns.in_jvm import convert_plain
 
         cache = source.untyped or bool(glances)  # Hashing an id again costs less than caching it. Parsing does not.
-        table, plain, has_ids = convert_plain(cast(Any, table), glances, ids, rules, hints, cache)
+        needed = [*roles.id, *roles.check_key, *roles.by, roles.together, roles.count, roles.replicate]
+        needed += [column for merged in roles.lists for column in merged]
+        spare = [] if settings.records or source.row_watch else [c for c in glances if c not in needed]
+        table, plain, has_ids = convert_plain(cast(Any, table), glances, ids, rules, hints, cache, spare)
         ids = [] if has_ids else ids
     ways = _ways(source, table, [column for column in glances if column not in plain], roles, hints, faults)
     found = plain | ways

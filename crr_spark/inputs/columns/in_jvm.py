@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import Column
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from crr_spark.engines.spark import SparkTable
@@ -35,20 +35,32 @@ class Converted(NamedTuple):
 
 
 def convert_plain(
-    table: SparkTable, glances: Mapping[str, pa.Array], ids: Sequence[str], rules: KeyRules, hints: Hints, cache: bool
+    table: SparkTable,
+    glances: Mapping[str, pa.Array],
+    ids: Sequence[str],
+    rules: KeyRules,
+    hints: Hints,
+    cache: bool,
+    spare: Sequence[str] = (),
 ) -> Converted:
-    """`glances` has the first values of each column to parse. With `cache`, this is the source's only scan."""
-    own = table.schema.names
-    marks = {column: _decimal_mark(first, hints) for column, first in glances.items()}
-    added = {f"{column}_parsed": _plain_number(column, mark) for column, mark in marks.items()}
+    """`glances` has the first values of each column to parse. With `cache`, this is the source's only scan.
+
+    Text is slow to cache, so a column in `spare` loses its plain values if it is parsed here.
+    """
+    own, marks = table.schema.names, {column: _decimal_mark(first, hints) for column, first in glances.items()}
+    frame = table.frame.withColumns({f"{column}_parsed": _plain_number(column, mark) for column, mark in marks.items()})
     odd = {column: F.col(column).isNotNull() & F.col(f"{column}_parsed").isNull() for column in marks}
+    lean = {column: F.when(odd[column], F.col(column)) for column in marks if column in spare}
+    restored = {}
     if ids and not rules.loose and all(_spelled_alike(table.schema.field(column).type) for column in ids):
-        added |= {"id": _id(ids), "id_is_odd": _is_odd(ids, rules)}
-        odd["id"] = F.col("id_is_odd")
+        frame, odd["id"] = _with_id(frame, ids, rules), F.col("id_is_odd")
+        if cache and len(ids) == 1 and ids[0] not in marks and pa.types.is_string(table.schema.field(ids[0]).type):
+            lean[ids[0]] = F.when(~F.col("id_is_integer"), F.col(ids[0]))
+            restored[ids[0]] = F.when(F.col("id_is_integer"), F.col("id").cast("string")).otherwise(F.col(ids[0]))
     if not odd:
         return Converted(table, {}, False)
-    table = table.derive(table.frame.withColumns(added))
-    table = table.cache() if cache else table
+    source, table = table, table.derive(frame.withColumns(lean))
+    table = table.derive((table.cache() if cache else table).frame.withColumns(restored))
     counts = table.frame.agg(*(F.count(F.when(flag, 1)).alias(name) for name, flag in odd.items())).collect()[0]
 
     def exceptions(name: str, *columns: str) -> pa.Table:
@@ -63,6 +75,8 @@ def convert_plain(
             ways[column] = way
             numbers = pa.array(parse(present(values), way), from_pandas=True)
             table = _patched(table, f"{column}_parsed", odd[column], column, values, numbers)
+    if any(column in spare and column not in ways for column in marks):  # Its text is needed after all.
+        return convert_plain(source, {column: glances[column] for column in ways}, ids, rules, hints, False, spare)
     if "id" in odd and len(found := exceptions("id", "id", *ids)) <= MOST_EXCEPTIONS:
         has_ids = True
         if len(found):
@@ -106,22 +120,20 @@ def _text(column: str) -> Column:
     return F.coalesce(F.col(column).cast("string"), F.lit(""))
 
 
-def _id(parts: Sequence[str]) -> Column:
-    """What `numbered` gives."""
-    if len(parts) > 1:
-        return F.xxhash64(F.concat_ws(SEPARATOR, *map(_text, parts)))
-    text, integer = _text(parts[0]), F.expr(f"nullif(try_cast(string({parts[0]}) as long), {-(2**63)}L)")
-    starts_as_one = F.ascii(text).between(ord("-"), ord("9"))  # Far quicker than the pattern.
-    return F.coalesce(F.when(starts_as_one & text.rlike(_INTEGER_ID), integer), F.xxhash64(text))
-
-
-def _is_odd(parts: Sequence[str], rules: KeyRules) -> Column:
-    def is_odd(text: Column) -> Column:
-        odd = ~text.rlike(_PLAIN_ID) | text.isin(*BLANKS)
-        return odd | F.lower(text).isin(*named) if named else odd
-
-    named = rules.named([*rules.missing, *rules.unmatched]).to_pylist()
-    return reduce(lambda a, b: a | b, (is_odd(_text(part)) for part in parts))
+def _with_id(frame: DataFrame, parts: Sequence[str], rules: KeyRules) -> DataFrame:
+    """The `id` that `numbered` gives, unless `id_is_odd`."""
+    texts, named = list(map(_text, parts)), rules.named([*rules.missing, *rules.unmatched]).to_pylist()
+    integer = F.lit(None).cast("long")
+    if len(parts) == 1:
+        starts_as_one = F.substring(texts[0], 1, 1).between("-", "9")  # Far quicker than the pattern.
+        value = F.expr(f"try_cast(string({parts[0]}) as long)")
+        integer = F.when(starts_as_one & texts[0].rlike(_INTEGER_ID) & (texts[0] != str(-(2**63))), value)
+    is_integer = F.col("id").isNotNull()
+    odd = [~is_integer & (~text.rlike(_PLAIN_ID) | text.isin(*BLANKS)) for text in texts]
+    odd += [F.lower(text).isin(*named) for text in texts if named]
+    flags = {"id_is_integer": is_integer, "id_is_odd": reduce(lambda a, b: a | b, odd)}
+    hashed = F.xxhash64(F.concat_ws(SEPARATOR, *texts) if len(parts) > 1 else texts[0])
+    return frame.withColumn("id", integer).withColumns(flags).withColumn("id", F.coalesce("id", hashed))
 
 
 def _patched(table: SparkTable, column: str, odd: Column, key: str, keys: pa.Array, values: pa.Array) -> SparkTable:
