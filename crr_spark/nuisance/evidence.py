@@ -29,10 +29,15 @@ class Evidence(NamedTuple):
     alike: float  # Of the models before trees. What they leave nearly always has the same sign.
 
     def stages(self, doubt: float = 0.0) -> int:
-        """How many stages this is evidence for, given the benefit of a doubt in standard errors."""
+        """How many stages this is evidence for, given the benefit of a doubt in standard errors.
+
+        The folds of a large table differ less, so there the benefit shrinks.
+        """
         found = self.shared[0] / max(self.noise[0], 1e-300) * (-1 if self.alike < 0 else 1)
         needed = np.maximum(_NEEDED, min(_PER_ROOT * self.information**0.5, _CLEAR))
-        return int(((doubt + found > needed) | (doubt - found > np.maximum(needed, _CLEAR))).sum())
+        doubts = doubt * (_NEEDED / needed if doubt > 0 else 1)
+        reached = (doubts + found > needed) | (doubts - found > np.maximum(needed, _CLEAR))
+        return int(np.flatnonzero(reached).max(initial=-1)) + 1
 
 
 class Verdict(NamedTuple):
