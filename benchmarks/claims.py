@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from real_populations import POPULATIONS
 
 import crr_spark
 from crr_spark.settings import LEARNERS
@@ -75,6 +76,24 @@ def band():
     print("Coverage:", pd.DataFrame(spread(run, range(SEED, SEED + 200))).mean().to_dict())
 
 
+def groups():
+    """Each level of education in `wages`, against its own count in the run's population."""
+
+    def run(seed):
+        scenario = POPULATIONS["wages"]
+        truths = pd.Series(scenario.draw(np.random.default_rng([seed, 0]), 20_000)[0]["educcat"]).value_counts()
+        people = next(chunks(scenario, 20_000, seed))[0]
+        rows = crr_spark.estimate(people, **roles(people), by="educcat").to_dict()["estimates"][1:]
+        named = [(row, truths[row["group"]["educcat"]]) for row in rows if row["group"]["educcat"]]
+        return [
+            {"covers": covers(row, truth), "in SE": (row["population"] - truth) / row["population_se"]}
+            | {"ok and wrong": row["status"] == "ok" and not covers(row, truth)}
+            for row, truth in named
+        ]
+
+    print(pd.DataFrame(spread(run, range(SEED, SEED + 60))).agg(["mean", "size"]))
+
+
 def even(first, second):
     return Scenario(lambda random, size: ({}, independent(np.full(size, first), np.full(size, second))), 0, "")
 
@@ -133,7 +152,7 @@ def sampling():
     print(np.round(distances, 2))
 
 
-CLAIMS = [dependence, agreement, no_interaction, band, planning, small_overlaps, learners, sampling]
+CLAIMS = [dependence, agreement, no_interaction, band, groups, planning, small_overlaps, learners, sampling]
 
 if __name__ == "__main__":
     for claim in CLAIMS:

@@ -1,6 +1,6 @@
 """The default learner on populations with real covariates, beside Petersen's estimate and the ideal.
 
-python benchmarks/real_covariates.py [POPULATION ...] [--people 200,1000,20000] [--runs 200]
+python benchmarks/real_covariates.py [POPULATION ...] [--people 100,1000,20000] [--runs 200]
 
 The default is the populations that were held back while the learner was developed.
 """
@@ -31,7 +31,7 @@ def score(name, people, runs, engine):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("populations", nargs="*", default=list(HELD_BACK))
-    parser.add_argument("--people", default="200,1000,20000")
+    parser.add_argument("--people", default="100,1000,20000")
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--engine", default="auto")
     arguments = parser.parse_args()
