@@ -30,7 +30,7 @@ def choose_spark(inputs: Sequence[Any], settings: Settings) -> "SparkSession | N
         return frames[0].sparkSession
     paths = [data for data in inputs if isinstance(data, str)]
     wanted = settings.engine == "spark" or settings.uses_mllib or session.under_spark_submit()
-    if wanted or any(formats.needs_spark(path) or formats.too_large_for_memory(path) for path in paths):
+    if wanted or any(map(formats.needs_spark, paths)) or formats.too_large_for_memory(*paths, keep=_needed(settings)):
         return session.spark_session()
     return None
 
@@ -38,12 +38,7 @@ def choose_spark(inputs: Sequence[Any], settings: Settings) -> "SparkSession | N
 def open_inputs(inputs: Mapping[str, Any], settings: Settings, spark: "SparkSession | None") -> Source:
     """Several inputs become one table, with each column that any of them has."""
     settings = settings.model_copy(update={"input": tuple(inputs)})  # So a reader knows if its file is alone.
-    wanted = set(map(folded, settings.columns))
-
-    def needed(name: str) -> bool:
-        return bool(settings.records) or folded(name) in wanted
-
-    faults, sources = Faults(), dict[str, Source]()
+    needed, faults, sources = _needed(settings), Faults(), dict[str, Source]()
     for name, data in inputs.items():
         with faults.gather(), named_jobs(spark, "read") if spark else nullcontext():
             for part, source in _open(data, settings, spark, needed).items():
@@ -60,6 +55,12 @@ def open_inputs(inputs: Mapping[str, Any], settings: Settings, spark: "SparkSess
         copies = formats.find_copies([data for data in inputs.values() if isinstance(data, str)], settings, spark)
     notices = [*source.notices, *formats.copy_notices(copies)]
     return replace(source, notices=list(dict.fromkeys(notices)), inputs=list(sources))
+
+
+def _needed(settings: Settings) -> Callable[[str], bool]:
+    """Whether the run reads a column of this name."""
+    wanted = set(map(folded, settings.columns))
+    return lambda name: bool(settings.records) or folded(name) in wanted
 
 
 def _open(

@@ -2,9 +2,14 @@ import os
 import subprocess
 import sys
 
+import numpy as np
+import pyarrow as pa
 import pytest
+from pyarrow import parquet
 
-from crr_spark.inputs.formats import needs_spark, too_large_for_memory
+from crr_spark.inputs.formats import memory, needs_spark, too_large_for_memory
+from crr_spark.inputs.opening import choose_spark
+from crr_spark.settings import Settings
 
 
 def test_a_folder_is_stacked_by_column_name(write, read, tmp_path):
@@ -59,6 +64,17 @@ def test_size_is_weighed_against_memory(write):
     os.truncate(path, 2**41)  # Sparse, so it takes no room.
     assert too_large_for_memory(str(path.parent))
     path.unlink()
+
+
+def test_parquet_is_weighed_by_the_values_that_a_run_reads(tmp_path, monkeypatch):
+    path = str(tmp_path / "wide.parquet")
+    parquet.write_table(pa.table({f"c{i}": np.ones(100_000, np.int8) for i in range(50)}), path)
+    monkeypatch.setattr(memory, "_memory", lambda: 25 * 2**20)
+    assert os.path.getsize(path) < 100_000  # The file's size says nothing of its five million values.
+    assert too_large_for_memory(path)
+    assert not too_large_for_memory(path, keep={"c0", "c1"}.__contains__)
+    assert too_large_for_memory(path, path, keep={"c0", "c1"}.__contains__)
+    assert choose_spark([path], Settings(lists=["c0", "c1"])) is None
 
 
 def test_local_reading_does_not_import_pyspark(write):
