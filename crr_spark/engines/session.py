@@ -157,6 +157,7 @@ def _defaults() -> dict[str, str]:
         "spark.log.level": "ERROR",
         "spark.ui.showConsoleProgress": "false",
         "spark.sql.execution.arrow.maxRecordsPerBatch": "65536",
+        "spark.sql.inMemoryColumnarStorage.compressed": "false",  # Compressing takes a quarter of a cached pass.
     }
 
 

@@ -45,8 +45,8 @@ def _joined(columns: list["Column"], separator: str = "") -> "Column":
 
 
 def _filled(values: list["Column"]) -> "Column":
-    """The first value nearly always settles it, which saves joining the row."""
-    return ~values[0].cast("string").rlike(_BLANK) | ~_joined(values).rlike(_BLANK)
+    """The first letter nearly always settles it. Joining the row and matching a pattern costs as much as parsing it."""
+    return values[0].cast("string").between("!", "~") | ~_joined(values).rlike(_BLANK)
 
 
 def _read_delimited(
