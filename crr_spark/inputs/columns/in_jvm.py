@@ -48,7 +48,7 @@ def convert_plain(
     Text is slow to cache, so a column in `spare` loses its plain values if it is parsed here.
     """
     own, marks = table.schema.names, {column: _decimal_mark(first, hints) for column, first in glances.items()}
-    frame = table.frame.withColumns({f"{column}_parsed": _plain_number(column, mark) for column, mark in marks.items()})
+    frame = _with(table.frame, {f"{column}_parsed": _plain_number(column, mark) for column, mark in marks.items()})
     odd = {column: F.col(column).isNotNull() & F.col(f"{column}_parsed").isNull() for column in marks}
     lean = {column: F.when(odd[column], F.col(column)) for column in marks if column in spare}
     restored = {}
@@ -59,8 +59,8 @@ def convert_plain(
             restored[ids[0]] = F.when(F.col("id_is_integer"), F.col("id").cast("string")).otherwise(F.col(ids[0]))
     if not odd:
         return Converted(table, {}, False)
-    source, table = table, table.derive(frame.withColumns(lean))
-    table = table.derive((table.cache() if cache else table).frame.withColumns(restored))
+    source, table = table, table.derive(_with(frame, lean))
+    table = table.derive(_with((table.cache() if cache else table).frame, restored))
     counts = table.frame.agg(*(F.count(F.when(flag, 1)).alias(name) for name, flag in odd.items())).collect()[0]
 
     def exceptions(name: str, *columns: str) -> pa.Table:
@@ -84,6 +84,10 @@ def convert_plain(
             table = _patched(table, "id", odd["id"], "id", found["id"].combine_chunks(), numbers)
     kept = [*own, *(f"{column}_parsed" for column in ways), *(["id"] if has_ids else [])]
     return Converted(table.derive(table.frame.select(*kept)), ways, has_ids)
+
+
+def _with(frame: DataFrame, columns: dict[str, Column]) -> DataFrame:
+    return frame.withColumns(columns) if columns else frame  # Spark Connect refuses an empty mapping.
 
 
 def _way(values: pa.Array, hints: Hints) -> str | None:
