@@ -41,11 +41,15 @@ def long(people, crowded=0.0):
 
 
 def copies(people, count=20):
-    """Imputed copies, in which a tenth of the people's deprivation is another's."""
-    random, known = np.random.default_rng(0), people["deprivation"].to_numpy()
+    """Imputed copies, in which a tenth of the people's deprivation is that of a donor on the same lists.
+
+    Donors from any lists would hide part of the dependence, and leave the estimate low.
+    """
+    random, known = np.random.default_rng(0), people["deprivation"].to_pandas()
+    donors = known.groupby([people[name].to_numpy() for name in "ab"])
 
     def copy(number):
-        imputed = np.where(people["id"].to_numpy() % 10 == 0, random.permutation(known), known)
+        imputed = np.where(people["id"].to_numpy() % 10 == 0, donors.transform(random.permutation), known)
         table = people.drop_columns("deprivation").append_column("deprivation", pa.array(imputed))
         return table.append_column("copy", pa.repeat(number, len(table)))
 
