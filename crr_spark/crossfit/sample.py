@@ -14,7 +14,7 @@ from crr_spark.engines.table import DRAWS, Hash, Lookup, Table, extend
 
 # A fit task's memory for each sampled row, and for each of its covariates. With Python itself it stays under 1 GB,
 # which is the limit on serverless compute.
-_TASK_BYTES, _ROW_BYTES, _COVARIATE_BYTES = 6.5e8, 130, 25
+_TASK_BYTES, _ROW_BYTES, _COVARIATE_BYTES = 5.5e8, 130, 25
 
 
 def training_cap(plan: Plan) -> float:
