@@ -1,4 +1,4 @@
-# Written by `make keywords`. To change it, change settings/__init__.py.
+# Written by `make keywords`. To change it, change settings/declared.py.
 import datetime
 from collections.abc import Mapping, Sequence
 from os import PathLike

@@ -34,7 +34,7 @@ def stub():
     parameters = "".join(f"{p.name}: {type_name(p.annotation)} = {p.default!r}," for p in keywords())
     lines = [line for text in crr_spark.estimate.__doc__.splitlines() for line in wrapped(text)]
     source = [
-        "# Written by `make keywords`. To change it, change settings/__init__.py.",
+        "# Written by `make keywords`. To change it, change settings/declared.py.",
         "import datetime\nfrom collections.abc import Mapping, Sequence",
         "from os import PathLike\nfrom typing import Any, Literal",
         *(f"from {home} import {name} as {name}" for name, home in homes.items()),

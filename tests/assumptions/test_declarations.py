@@ -9,6 +9,7 @@ from pydantic import create_model
 import crr_spark
 from crr_spark import settings
 from crr_spark.assumptions import ASSUMPTIONS, NoInteraction
+from crr_spark.settings import resolving
 from crr_spark.studies import monte_carlo
 
 TABLE = pd.DataFrame(list(itertools.product((0, 1), repeat=3))[1:], columns=list("abc"))
@@ -45,7 +46,7 @@ def test_a_new_assumption_has_its_own_label_conflicts_and_study(monkeypatch):
     monkeypatch.setitem(ASSUMPTIONS, Novel.name, Novel)
     # This stands for adding its name to the setting's choices.
     monkeypatch.setattr(
-        settings, "Settings", create_model("Settings", __base__=settings.Settings, assumption=(str, "pair"))
+        resolving, "Settings", create_model("Settings", __base__=settings.Settings, assumption=(str, "pair"))
     )
     result = crr_spark.estimate(TABLE, **OPTIONS, assumption=Novel.name)
     assert "some novelty" in result.summary()
