@@ -185,15 +185,16 @@ def float_text(values: pa.Array | pa.ChunkedArray, below: int) -> pa.Array | pa.
 
 
 def _number(column: pa.ChunkedArray) -> np.ndarray:
-    ticks_per_day = None
     if is_zoned(column.type):
         column = wall_clock(column)
     if pa.types.is_date(column.type):
         column = column.cast(pa.date32()).cast(pa.int32())
     elif pa.types.is_timestamp(column.type):
         ticks_per_day = 86_400 * _TICKS_PER_SECOND[column.type.unit]
-        column = column.cast(pa.int64())
+        ticks = column.cast(pa.int64())
+        # In whole numbers, since a float rounds the last moment of 9999-12-31 up to the next day.
+        days = ticks.fill_null(0).to_numpy() // ticks_per_day
+        return np.where(ticks.is_null().to_numpy(), np.nan, days)
     elif pa.types.is_decimal(column.type):
         column = column.cast(pa.string())  # Arrow's direct cast can be a last digit off Spark's.
-    values = column.cast(pa.float64(), safe=False).to_numpy() + 0.0
-    return np.floor(values / ticks_per_day) if ticks_per_day else values
+    return column.cast(pa.float64(), safe=False).to_numpy() + 0.0

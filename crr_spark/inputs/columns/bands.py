@@ -16,8 +16,9 @@ from crr_spark.settings import Settings
 from crr_spark.settings.column_rules import Banding, parse_bands, term
 from crr_spark.text.cures import Adding, Cure
 
-_FIRST_DAY = int(np.datetime64("0001-01-01").astype(int))
-_LAST_DAY = int(np.datetime64("9999-12-31").astype(int))
+# A time zone can carry either end of the calendar a day further.
+_FIRST_DAY = int(np.datetime64("0001-01-01").astype(int)) - 1
+_LAST_DAY = int(np.datetime64("9999-12-31").astype(int)) + 1
 
 
 def with_bands(source: Source, settings: Settings, hints: Hints) -> Source:

@@ -26,7 +26,8 @@ _SPACES = " '’\u00a0\u202f"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = r"(?:[T ]\d{1,2}:\d\d.*)?$"
 _DATE = {
-    "ymd": r"^(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)" + _TIME,
+    # East of Greenwich, the last moment of 9999-12-31 is in the year 10000.
+    "ymd": r"^(?P<y>\d{4}|10000)[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)" + _TIME,
     "dmy": r"^(?P<d>\d\d?)[-/.](?P<m>\d\d?)[-/.](?P<y>\d{4})" + _TIME,
     "mdy": r"^(?P<m>\d\d?)[-/.](?P<d>\d\d?)[-/.](?P<y>\d{4})" + _TIME,
 }
