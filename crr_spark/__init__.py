@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "estimate": "api",
     "Result": "result",
+    "inspect": "studies.inspection",
     "hide_lists": "studies.hiding",
     "plan": "studies.planning",
     "simulate": "studies.writing",

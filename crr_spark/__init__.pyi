@@ -11,6 +11,7 @@ from crr_spark.outputs.history import read_history as read_history
 from crr_spark.result import Result as Result
 from crr_spark.result import read_result as read_result
 from crr_spark.studies.hiding import hide_lists as hide_lists
+from crr_spark.studies.inspection import inspect as inspect
 from crr_spark.studies.planning import plan as plan
 from crr_spark.studies.study import study as study
 from crr_spark.studies.writing import simulate as simulate
@@ -83,6 +84,7 @@ def estimate(
     engine: Literal["auto", "local", "spark"] | None = "auto",
     min_cell: int | None = None,
     output_table: str | None = None,
+    expect: str | Sequence[str] | Mapping[str, int] | None = (),
     records: str | bool | PathLike | None = None,
     history: str | PathLike | None = None,
     series: str | None = None,
@@ -231,6 +233,8 @@ def estimate(
         Show no count under N: pool small groups and steps.
     output_table
         Catalog table for the estimates, by series and date.
+    expect
+        List sizes that are known from elsewhere. A mismatch is an error.
     records
         Parquet path for each record's fold, probabilities and influence value.
     history

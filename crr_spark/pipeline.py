@@ -137,6 +137,7 @@ def _run(
         found = describe(table, copies, statistics, prepared.notices + noticed, advisor)
     this_run: schema.Run = {"versions": _versions(about), "timings": timings}
     found |= {"schema_version": schema.SCHEMA_VERSION, "settings": settings.to_dict(), "input": about, "run": this_run}
+    found["ledger"] = prepared.ledger
     document = cast(schema.Document, {key: found[key] for key in schema.Document.__annotations__ if key in found})
     if min_cell:
         withhold(document, table, revealed, min_cell)

@@ -51,6 +51,26 @@ class Input(TypedDict):
     version: NotRequired[int | dict[str, int]]  # Of the table that was read; by input, where there are several.
 
 
+class LedgerValue(TypedDict):
+    value: str | None  # Empty for a blank. Null stands for all that are not shown, such as dates and ids.
+    read_as: str  # "yes" or "no". For a capture history or a source: its lists, or "no list".
+    count: int
+
+
+class Ledger(TypedDict):
+    """`rows` less all of `less` is `people`. With --count, each counts people. Null is withheld by --min-cell."""
+
+    rows: int | None
+    less: dict[str, int | None]  # By reason, for those that occur.
+    records: int | None  # The rows, less those of LOST_BEFORE_RECORDS.
+    people: int | None
+    lists: dict[str, int | None]  # Each list's size.
+    values: dict[str, list[LedgerValue]]  # For each column that says who is on which list, in the rows that are kept.
+
+
+LOST_BEFORE_RECORDS = ("where", "on_no_list", "no_key")
+
+
 class Pattern(TypedDict):
     lists: list[str]
     observed: int  # People on exactly these lists.
@@ -229,6 +249,7 @@ class Document(TypedDict):
     warnings: list[Notice]
     settings: dict[str, Any]
     input: Input
+    ledger: NotRequired[Ledger]
     patterns: list[Pattern]
     variance: NotRequired[dict[str, float]]  # The whole's squared standard error, by source.
     completeness: list[Completeness]

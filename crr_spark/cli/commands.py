@@ -60,6 +60,24 @@ def estimate(inputs: tuple[str, ...], **options: Any) -> int:
     return 3 if result.status in ("not_identified", settings.fail_on) else 0
 
 
+@crr.command(cls=Sectioned)
+@click.argument("inputs", nargs=-1, metavar="INPUT...")
+@options_for(name for name in NAMES if name != "input")
+@click.option("--config", metavar="FILE", help="Settings from YAML, such as those for crr estimate.")
+def inspect(inputs: tuple[str, ...], **options: Any) -> int:
+    """Show what an estimate would read, and what it would suspect.
+
+    It takes the options of crr estimate, fits nothing and writes nothing. Exit status: 2 for bad input, and 3 for a
+    suspicion under --fail-on weak.
+    """
+    from crr_spark.assumptions.support import resolve_with_assumption
+
+    settings = resolve_with_assumption(options | {"input": inputs or None})
+    found = crr_spark.inspect(inputs or None, **options)
+    _show(found, settings.json_)
+    return 3 if found["suspicions"] and settings.fail_on else 0
+
+
 @crr.command("hide-lists", cls=Sectioned)
 @click.argument("inputs", nargs=-1, metavar="INPUT...")
 @options_for(offered.BY_HIDE_LISTS)

@@ -10,6 +10,7 @@ import numpy as np
 from crr_spark.capture import POOLED, CaptureTable
 from crr_spark.disclosure.audit import Audit, Counts
 from crr_spark.disclosure.pooling import small
+from crr_spark.disclosure.small_losses import public_expectations, public_ledger
 from crr_spark.disclosure.small_reviews import without_review_counts
 from crr_spark.schema import Document
 
@@ -41,6 +42,9 @@ def withhold(document: Document, table: CaptureTable, revealed: np.ndarray, min_
     if not plain or small(np.array(about["on_no_list"]), min_cell):
         about["rows"] = None
         about["on_no_list"] = None if about["on_no_list"] else 0
+    if ledger := document.get("ledger"):
+        document["ledger"] = public_ledger(ledger, table, about["lists"], min_cell)
+    document["settings"]["expect"] = public_expectations(document["settings"]["expect"], about["lists"])
     # A guess at the hidden counts could be checked against a hash of the people.
     about["fingerprint"] = hashlib.sha256(json.dumps(document["estimates"]).encode()).hexdigest()[:16]
 

@@ -7,9 +7,11 @@ from dataclasses import replace
 from crr_spark.engines.table import Constant, extend, keep
 from crr_spark.errors import Faults, InputError
 from crr_spark.inputs.columns.by_name import finder
+from crr_spark.inputs.columns.counts_left_out import counting_columns, people_in
 from crr_spark.inputs.columns.meeting import Matcher
 from crr_spark.inputs.columns.numbers_and_dates import Hints
 from crr_spark.inputs.columns.row_numbers import numbered_as_before
+from crr_spark.inputs.columns.tally import on_driver
 from crr_spark.inputs.source import FilteredRows, Source
 from crr_spark.settings import Settings
 from crr_spark.settings.conditions import Clause, conditions_in, parse_where
@@ -40,15 +42,19 @@ def rows_kept(source: Source, settings: Settings, hints: Hints) -> Iterator[Sour
         table = matcher.narrowed(table, clause, "kept")
     kept = keep(table.between("kept", 1), source.table.schema.names)
     with numbered_as_before(table, "kept"):
-        yield replace(source, table=kept, filtered=_count_dropped(replace(source, table=table), " and ".join(filters)))
+        filtered = _count_dropped(replace(source, table=table), " and ".join(filters), settings, hints)
+        yield replace(source, table=kept, filtered=filtered)
 
 
-def _count_dropped(flagged: Source, options: str) -> FilteredRows:
-    counted = flagged.table.select({"kept": "kept", "rows": Constant(1)})
+def _count_dropped(flagged: Source, options: str, settings: Settings, hints: Hints) -> FilteredRows:
+    signs = counting_columns(flagged, settings)
+    keys = ["kept", *signs]
+    counted = on_driver(extend(keep(flagged.table, keys), {"rows": Constant(1)}).collapse(keys, ["rows"]))
     found = counted.collapse(["kept"], ["rows"]).collect().to_pydict()
     rows = dict(zip(found["kept"], found["rows"], strict=True))
     kept = rows.get(1, 0)
     dropped = rows.get(0, 0)
     if dropped and not kept:
         raise InputError(f"None of the {dropped:,} rows meets {options}. Check how the table spells its values.")
-    return FilteredRows(kept, dropped, flagged, options)
+    people = people_in(counted.between("kept", 0, 0), signs, hints) if signs else dropped
+    return FilteredRows(kept, dropped, flagged, options, people)

@@ -10,7 +10,9 @@ from crr_spark.capture import ZONE, CaptureTable, Groups
 from crr_spark.engines.table import Constant, Hash, Table, extend, keep
 from crr_spark.errors import InputError
 from crr_spark.inputs.checks import run_checks
+from crr_spark.inputs.checks.expected_sizes import check_expected_sizes
 from crr_spark.inputs.checks.gathered import Evidence, RowCounts
+from crr_spark.inputs.checks.ledger import ledger_of
 from crr_spark.inputs.columns.conversion import kept_in_jvm
 from crr_spark.inputs.columns.covariates import Variables
 from crr_spark.inputs.columns.row_numbers import names_a_row
@@ -22,12 +24,13 @@ from crr_spark.inputs.people.imputing import cells_of_each_copy, impute
 from crr_spark.inputs.people.merging import merge_records
 from crr_spark.inputs.people.operating import coverage_of, with_zones
 from crr_spark.inputs.people.rules import with_rankings
-from crr_spark.inputs.people.selecting import Selector, select_people
+from crr_spark.inputs.people.selecting import MEETS, VERDICT, Selector, select_people
 from crr_spark.inputs.people.ties import Lots
 from crr_spark.inputs.people.unmatched import count_keyless, records_to_merge, settled_rows, with_a_key
 from crr_spark.inputs.read_columns import Reading, read_columns
 from crr_spark.inputs.shapes import Shape, shape_of
 from crr_spark.inputs.source import Source
+from crr_spark.schema import Ledger
 from crr_spark.settings import Settings, limits
 from crr_spark.settings.record_values import CLUSTER, PERSON, carried
 from crr_spark.text.notices import InputNotice
@@ -41,6 +44,7 @@ class Prepared:
     row_count: int
     on_no_list: int
     notices: list[InputNotice]
+    ledger: Ledger
 
 
 def prepare(source: Source, settings: Settings, inputs: Sequence[str]) -> Prepared:
@@ -51,7 +55,8 @@ def prepare(source: Source, settings: Settings, inputs: Sequence[str]) -> Prepar
     lists = reading.lists
     variables = reading.variables
     counts = _count_rows(reading)
-    keyless = count_keyless(selector.for_keyless(reading) if selector else reading, counts.listed_people, settings)
+    keyless, all_keyless = _count_keyless(reading, selector, counts.listed_people, settings)
+    counts = counts._replace(keyless=all_keyless)
     period = [variables.by[0].column] if settings.period else []  # One id is a person in each period.
     person = ["id", *period]
     records = settled_rows(reading, settings)
@@ -100,22 +105,39 @@ def prepare(source: Source, settings: Settings, inputs: Sequence[str]) -> Prepar
     linkage = assess_linkage(table, reading, listed(for_recall), period, settings)._replace(records=listed(records))
     table = replace(table, quality=linkage.quality, keyless=keyless.assign(group=_group_or_none(keyless, groups)))
     evidence = Evidence(settings, reading, counts, person, merged, linkage, table, blanks, named, filled, selection)
+    ledger = ledger_of(evidence)
+    check_expected_sizes(ledger, settings)
     notices = run_checks(evidence)
-    return Prepared(table, reading.chosen, rows, counts.rows, counts.unlisted_rows, notices)
+    return Prepared(table, reading.chosen, rows, counts.rows, counts.unlisted_rows, notices, ledger)
 
 
 def _count_rows(reading: Reading) -> RowCounts:
-    by_pattern = reading.cells.collapse(["pattern"], ["rows", "people"]).collect().to_pandas()
+    columns = dict.fromkeys(column for merged in reading.roles.lists for column in merged)
+    by_list_values = on_driver(reading.cells.collapse(["pattern", *columns], ["rows", "people"]))
+    by_pattern = by_list_values.collapse(["pattern"], ["rows", "people"]).collect().to_pandas()
     unlisted = by_pattern[by_pattern["pattern"] == 0]
     counts = RowCounts(
         rows=int(by_pattern["rows"].sum()),
         unlisted_rows=int(unlisted["rows"].sum()),
         unlisted_people=int(unlisted["people"].sum()),
         listed_people=int(by_pattern["people"].sum() - unlisted["people"].sum()),
+        by_list_values=by_list_values,
     )
     if not counts.listed_people:
         raise InputError(f"No one in the table is on any of the lists {', '.join(reading.lists.names)}. Check --lists.")
     return counts
+
+
+def _count_keyless(
+    reading: Reading, selector: Selector | None, records: int, settings: Settings
+) -> tuple[pd.DataFrame, int]:
+    """The cells of the records with no key that meet any --where-person, and how many have no key in all."""
+    if not (selector and settings.skip_blank_keys):
+        keyless = count_keyless(reading, records, settings)
+        return keyless, int(keyless["count"].sum())
+    judged = selector.keyless_cells(reading)
+    keyless = count_keyless(replace(reading, rows=judged.between(VERDICT, MEETS)), records, settings)
+    return keyless, sum(judged.collapse([VERDICT], ["count"]).collect()["count"].to_pylist())
 
 
 def _with_keys(

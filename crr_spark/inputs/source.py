@@ -36,6 +36,7 @@ class FilteredRows(NamedTuple):
     dropped: int
     flagged: "Source"  # Every row, with the column `kept`.
     options: str  # Those whose conditions the rows had to meet.
+    dropped_people: int  # Whom the dropped rows stand for.
 
 
 @dataclass(frozen=True)

@@ -143,6 +143,7 @@ class Settings(BaseModel):
     engine: Literal["auto", "local", "spark"] = _run("auto", "", "Where to compute.")
     min_cell: int | None = _run(None, "N", "Show no count under N: pool small groups and steps.", ge=1, le=10**6)
     output_table: str | None = _run(None, "NAME", "Catalog table for the estimates, by series and date.")
+    expect: Rules = _run((), "LIST=SIZE,...", "List sizes that are known from elsewhere. A mismatch is an error.")
     records: Records = _run(None, "PATH", "Parquet path for each record's fold, probabilities and influence value.")
     history: Location = _run(None, "DIR|URI", "Add this run to the history at this path.")
     series: Label = _run(None, "NAME", "Tells apart runs with the same settings and different inputs.")

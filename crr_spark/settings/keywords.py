@@ -20,6 +20,7 @@ _ALSO: dict[str, Any] = {
     "recode": Mapping[str, Mapping[Any, Any]],
     "bands": Mapping[str, str | Sequence[float]],
     "merge": Mapping[str, str],
+    "expect": Mapping[str, int],
     "as_of": str,
 }
 

@@ -13,6 +13,7 @@ from crr_spark.settings.conditions import parse_covers, parse_where
 from crr_spark.settings.config_text import config_text, rules_as_written
 from crr_spark.settings.conflicts import conflicts
 from crr_spark.settings.declared import LEARNERS, NAMES, PRESETS, Settings
+from crr_spark.settings.expected import parse_expect
 from crr_spark.settings.merge_rules import parse_merge
 from crr_spark.text.shell import flag
 from crr_spark.text.wording import folded
@@ -58,6 +59,8 @@ def resolve(
         parse_merge(settings.merge)
     with faults.gather():
         parse_covers(settings.covers)
+    with faults.gather():
+        parse_expect(settings.expect)
     faults.check()
     return settings
 

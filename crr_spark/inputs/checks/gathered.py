@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from crr_spark.capture import CaptureTable, Variable
+from crr_spark.engines.table import Table
 from crr_spark.inputs.checks.filter_sample import FilterSample, draw_filter_sample
 from crr_spark.inputs.checks.key_sample import Sample, draw_sample
 from crr_spark.inputs.people.assessment import Linkage
@@ -22,6 +23,8 @@ class RowCounts(NamedTuple):
     unlisted_rows: int  # On none of the chosen lists.
     unlisted_people: int  # Whom those rows stand for.
     listed_people: int  # Whom the others stand for, before any records are merged.
+    by_list_values: Table  # The `rows` and `people`, by `pattern` and the values of the columns that give it.
+    keyless: int = 0  # The listed records that are set aside for having no key.
 
 
 @dataclass(frozen=True)

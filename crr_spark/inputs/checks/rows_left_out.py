@@ -20,7 +20,7 @@ def on_no_list(evidence: Evidence) -> Iterator[InputNotice]:
 
 def filtered_out(evidence: Evidence) -> Iterator[InputNotice]:
     if filtered := evidence.reading.source.filtered:
-        kept, dropped, _, options = filtered
+        kept, dropped, options = filtered.kept, filtered.dropped, filtered.options
         ending = "" if " and " in options else "s"
         message = f"{options} keep{ending} {kept:,} of the {kept + dropped:,} rows, and leave{ending} out {dropped:,}."
         yield InputNotice("rows_filtered_out", message, f"Rows that do not meet {options} are left out.")

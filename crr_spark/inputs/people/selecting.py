@@ -1,7 +1,7 @@
 """--where-person: keeping the people whose merged values meet its conditions."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
@@ -92,11 +92,12 @@ class Selector:
         added = [pa.field(name, pa.int64()) for name in (VERDICT, BY_PART)]
         return table.map(self._append, pa.schema([*table.schema, *added]))
 
-    def for_keyless(self, reading: Reading) -> Reading:
-        """The reading with only those records that have no key and meet the conditions. Each is judged alone."""
+    def keyless_cells(self, reading: Reading) -> Table:
+        """The `count` of listed records that have no key, by pattern, group and VERDICT. Each is judged alone."""
         columns = ["id", "copy", "source", "pattern", "count", *(each.column for each in reading.variables.all)]
         keyless = keep(reading.rows.between("id", KEYLESS, KEYLESS), columns)
-        return replace(reading, rows=self.judged(listed(keyless)).between(VERDICT, MEETS))
+        cells = ["id", "copy", "pattern", *(variable.column for variable in reading.variables.by), VERDICT]
+        return on_driver(self.judged(listed(keyless)).collapse(cells, ["count"]))
 
     def _append(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in (batch for batch in batches if len(batch)):

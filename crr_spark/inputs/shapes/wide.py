@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from crr_spark.engines.table import Bits, Expression
 from crr_spark.errors import Fault, Faults, InputError
 from crr_spark.inputs.columns.by_name import finder
-from crr_spark.inputs.columns.filled import with_blanks_flagged
+from crr_spark.inputs.columns.filled import means_no_record, with_filled_marked
 from crr_spark.inputs.columns.levels import spelled
 from crr_spark.inputs.columns.membership import membership
+from crr_spark.inputs.columns.numbers_and_dates import Hints
 from crr_spark.inputs.columns.row_numbers import RowFault
 from crr_spark.inputs.columns.tally import Distinct, Tally
 from crr_spark.inputs.shapes.shape import Find, Lists, Shape, wrong_examples
@@ -26,7 +27,7 @@ class Wide(Shape):
         if self.settings.yes_if_filled:
             lists = self.list_columns(source, finder(source, Faults()))  # Those that are lacking are reported later.
             for column in dict.fromkeys(column for merged in lists for column in merged):
-                source = with_blanks_flagged(source, column)
+                source = with_filled_marked(source, column, self.settings.missing, _hints(self.settings))
         return source
 
     def list_columns(self, source: Source, find: Find) -> list[list[str]]:
@@ -39,6 +40,10 @@ class Wide(Shape):
         return Lists(self.settings.lists, Bits([_from_column(tally, *bit, self.settings, faults) for bit in bits]))
 
 
+def _hints(settings: Settings) -> Hints:
+    return Hints(settings.decimal, settings.date_order, semicolons=False)
+
+
 def _from_column(tally: Tally, column: str, bit: int, settings: Settings, faults: Faults) -> Expression:
     name = tally.names[column]
     try:
@@ -47,7 +52,9 @@ def _from_column(tally: Tally, column: str, bit: int, settings: Settings, faults
         finding = f"List column {name!r} has too many distinct values to mean yes and no."
         raise InputError(Fault(finding, _FILLED)) from None
     if settings.yes_if_filled:
-        return distinct.lookup([0 if blank else bit for blank in distinct.values])
+        return distinct.lookup(
+            [0 if no else bit for no in means_no_record(distinct.values, settings.missing, _hints(settings))]
+        )
     meanings = membership(distinct.values, settings.yes)
     if settings.yes and "yes" not in meanings:
         faults += _yes_never_occurs(name, distinct, settings.yes)

@@ -10,6 +10,7 @@ from crr_spark.outputs import plots, views
 from crr_spark.outputs.formatting import group_name, interval_name, people, percent, plain, span
 from crr_spark.outputs.report.answer import answer
 from crr_spark.outputs.report.imperfections import people_observed
+from crr_spark.outputs.report.ledger import accounts, counts_people, values_read
 from crr_spark.outputs.report.section import Section
 from crr_spark.outputs.report.sections import sections
 from crr_spark.schema import Document
@@ -36,6 +37,7 @@ def report(document: Document) -> str:
             observed=people_observed(document),
             sensitivity=_sensitivity(document),
             completeness=_completeness_by_group(document),
+            ledger=_ledger(document),
             config=_config(document),
         )
     )
@@ -59,6 +61,11 @@ def _templates() -> Environment:
     )
     environment.filters |= {"people": people, "percent": percent}
     return environment
+
+
+def _ledger(document: Document) -> list[Section]:
+    ledger = document.get("ledger")
+    return [accounts(ledger, counts_people(document["settings"])), values_read(ledger)] if ledger else []
 
 
 def _sensitivity(document: Document) -> Section:

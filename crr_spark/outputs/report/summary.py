@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from crr_spark.outputs.formatting import columns, plain
 from crr_spark.outputs.report.answer import Answer, answer
+from crr_spark.outputs.report.ledger import counts_people, in_brief
 from crr_spark.outputs.report.section import Section
 from crr_spark.outputs.report.sections import sections
 from crr_spark.schema import Document, Notice
@@ -18,7 +19,9 @@ _UNBROKEN = "\0"  # Stands for a space while the text is wrapped. No plain text 
 def summary(document: Document) -> str:
     said = answer(document)
     blocks = [_lead(said), paragraph(f"Assumption: {said.assumption} {said.choice or ''}")]
-    blocks += [_section(section) for section in sections(document, _ROWS).values()]
+    if ledger := document.get("ledger"):
+        blocks.append(paragraph(in_brief(ledger, counts_people(document["settings"]))))
+    blocks += [section_lines(section) for section in sections(document, _ROWS).values()]
     if warnings := said.causes[1:] + said.other_warnings:
         blocks.append(warning_lines(warnings))
     return "\n\n".join("\n".join(block) for block in blocks)
@@ -61,7 +64,8 @@ def _alternatives(said: Answer) -> list[str]:
     return [*lines, *(command or [""] * bool(lines))]
 
 
-def _section(section: Section) -> list[str]:
+def section_lines(section: Section) -> list[str]:
+    """Its title, table and notes."""
     table = columns([section.header, *section.rows], section.left) if section.rows else []
     notes = paragraph(" ".join(section.notes), "  ")
     return [plain(section.title), *(f"  {line}" for line in table), *notes]
