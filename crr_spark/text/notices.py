@@ -10,6 +10,7 @@ from crr_spark.text.cures import Adding, Advisor, Cure
 SUSPICIONS = (
     *("check_key_has_errors", "check_key_in_linkage", "check_key_not_unique", "low_recall", "missed_matches"),
     *("keys_nearly_match", "keys_rounded", "placeholder_key", "only_matched_records", "several_periods"),
+    *("links_by_chance", "loose_keys_merge_people", "header_as_record", "unmatched_or_unknown"),
     *("source_spelled_twice", "covariate_coded_differently", "covariate_in_some_sources", "input_lacks_list"),
     *("count_not_given", "totals_among_rows", "codes_as_number", "dates_as_categories", "placeholder_values"),
     *("recode_value_absent", "copied_file", "losses_on_capture", "mark_groups", "unnamed_count", "list_absent"),

@@ -28,11 +28,9 @@ def coded_differently(evidence: Evidence) -> list[InputNotice]:
     variables = [
         variable for variable in evidence.merged.disputed if variable.kind != "date" and variable not in carried
     ]
-    records = sample.records[sample.records["pattern"] > 0]
-    records = records[records.duplicated(sample.person, keep=False)]
     notices = []
     for variable in variables:
-        values = _by_source(records, variable, sample.person)
+        values = sample.by_source(variable).dropna(thresh=2).dropna(axis=1, how="all")
         largest = values.count().sort_index().nlargest(_MOST_SOURCES).index
         for pair in combinations(sorted(largest), 2):
             one, other = (column for _, column in values[list(pair)].dropna().items())
@@ -45,7 +43,7 @@ def coded_differently(evidence: Evidence) -> list[InputNotice]:
 def _notice(
     variable: Variable, values: pd.DataFrame, sources: Sequence[int], disagree: pd.Series, evidence: Evidence
 ) -> InputNotice:
-    """`values` is from `_by_source`. `disagree` has a flag for each person to whom both sources give a value."""
+    """`values` is from `Sample.by_source`. `disagree` has a flag for each person to whom both sources give a value."""
     name = variable.name
     sample = evidence.sample
     names = " and ".join(sample.source_names[code] for code in sources)
@@ -63,13 +61,6 @@ def _notice(
     return InputNotice(
         "covariate_coded_differently", message, public_message, weakens=True, cures=cures, public_cures=public_cures
     )
-
-
-def _by_source(records: pd.DataFrame, variable: Variable, person: list[str]) -> pd.DataFrame:
-    """A row for each person and a column for each source, with the lowest value that it gives."""
-    if None in variable.labels:
-        records = records[records[variable.column] != variable.labels.index(None)]
-    return records.groupby([*person, "source"])[variable.column].min().unstack("source")
 
 
 def _differ(one: pd.Series, other: pd.Series, variable: Variable) -> bool:

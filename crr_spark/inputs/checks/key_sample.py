@@ -8,9 +8,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from crr_spark.capture import Variable
 from crr_spark.engines.table import Constant, Hash, Lookup, Table, extend, keep
-from crr_spark.inputs.columns.ids import id_text
+from crr_spark.inputs.columns.ids import SEPARATOR, id_text
 from crr_spark.inputs.columns.levels import spelled
 from crr_spark.inputs.people.merging import Merged
 from crr_spark.inputs.people.unmatched import with_a_key
@@ -29,19 +31,34 @@ _TOO_BUSY = 1000  # Repeats. Such a key would swamp the sample.
 
 @dataclass(frozen=True)
 class Sample:
-    records: pd.DataFrame  # With `id`, `source`, `pattern`, any period, and the variables that are disputed or ruled.
+    records: pd.DataFrame  # With `id`, `source`, `pattern`, any period, and the variables if any is disputed or ruled.
     written: list[pa.Array]  # The parts of each record's key, as the table has them.
     share: float  # Of the keys.
     person: list[str]  # The columns of `records` that tell people apart.
     key_name: str  # The user's names for the key's columns, quoted.
     source_names: dict[int, str]
-    busiest: pd.DataFrame  # Of the whole table: the `id`, `repeats`, `records` and `parts` of keys, in falling order.
+    # Of the whole table, in falling order: keys' `id`, `repeats`, `records`, `parts`, and the `sources` that repeat it.
+    busiest: pd.DataFrame
     other_repeats: int  # The most that any other key has.
 
     @cached_property
     def parts(self) -> list[pa.Array]:
         """The parts of each record's key, as they are matched."""
         return [id_text(values) for values in self.written]
+
+    @cached_property
+    def is_listed(self) -> np.ndarray:
+        return self.records["pattern"].to_numpy() > 0
+
+    @cached_property
+    def is_repeat(self) -> np.ndarray:
+        """For each record, whether an earlier one has the same person and source."""
+        return self.records.duplicated([*self.person, "source"]).to_numpy()
+
+    def by_source(self, variable: Variable) -> pd.DataFrame:
+        """A row for each person and a column for each listed source, with the lowest value that it gives."""
+        records = self.records[self.is_listed & (self.records[variable.column] != variable.missing)]
+        return records.groupby([*self.person, "source"])[variable.column].min().unstack("source")
 
     @property
     def has_text(self) -> bool:
@@ -56,7 +73,7 @@ def draw_sample(reading: Reading, merged: Merged, rows: int, person: Sequence[st
     """From the first imputed copy. It is the same on either engine and in any row order."""
     keys = reading.roles.id
     rows = max(rows // reading.variables.copies, 1)
-    variables = reading.variables.all if settings.where_person else merged.disputed
+    variables = reading.variables.all if settings.where_person or merged.disputed else []
     values = [*(variable.column for variable in variables), *(each.column for each in reading.rankings.values())]
     columns = list(dict.fromkeys([*person, "source", "pattern", *values]))
     table = with_a_key(keep(reading.rows, [*keys, *columns, "copy"]), settings)
@@ -92,6 +109,16 @@ def source_sizes(reading: Reading) -> pd.DataFrame:
     return found.groupby("source", sort=False).agg({"name": "first", "pattern": "first", "rows": "sum"})
 
 
+def matches(text: pa.Array, pattern: str) -> np.ndarray:
+    """For each value, whether the regular expression is found in it."""
+    return pc.match_substring_regex(text, pattern).fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def codes_of(parts: Sequence[pa.Array]) -> np.ndarray:
+    """For each record, a number that it shares with those whose parts are all the same."""
+    return pc.binary_join_element_wise(*parts, SEPARATOR).fill_null("").dictionary_encode().indices.to_numpy()
+
+
 def one_of(ids: Sequence[int]) -> Lookup:
     """1 in the rows that have one of these ids."""
     return Lookup("id", pa.array(ids, pa.int64()), [1] * len(ids))
@@ -104,14 +131,15 @@ def _busiest(table: Table, keys: list[str], merged: Merged, periods: int) -> tup
     fewest = min(fewest, len(at_least) - 1)
     other_repeats = int(np.flatnonzero(merged.by_repeats[:fewest]).max(initial=0))
     if not merged.by_repeats[fewest:].any():
-        return pd.DataFrame(columns=["id", "repeats", "records", "parts"], dtype=np.int64), other_repeats
+        return pd.DataFrame(columns=["id", "repeats", "records", "parts", "sources"], dtype=np.int64), other_repeats
     people = keep(merged.people, ["id", "repeats", "copy"]).between("repeats", fewest).between("copy", 0, 0)
     ranked = people.collect().to_pandas().groupby("id")["repeats"].max().sort_values(ascending=False, kind="stable")
     repeats = ranked.head(_BUSIEST)
     other_repeats = int(ranked.to_numpy()[_BUSIEST:].max(initial=other_repeats))
     flagged = extend(table, {"records": Constant(1), "flag": one_of(repeats.index.tolist())}).between("flag", 1)
-    found = flagged.collapse(["id", *keys], ["records"]).collect()
+    found = flagged.collapse(["id", "source", *keys], ["records"]).collect()
     parts = list(zip(*(id_text(found[column].combine_chunks()).to_pylist() for column in keys), strict=True))
-    spellings = found.select(["id", "records"]).to_pandas().assign(parts=parts).sort_values("parts")
+    spellings = found.select(["id", "source", "records"]).to_pandas().assign(parts=parts).sort_values("parts")
     busiest = spellings.groupby("id").agg({"records": "sum", "parts": "first"}).join(repeats).reset_index()
+    busiest["sources"] = (spellings.groupby(["id", "source"])["records"].sum() > 1).groupby("id").sum().to_numpy()
     return busiest.sort_values(["repeats", "id"], ascending=False, ignore_index=True), other_repeats

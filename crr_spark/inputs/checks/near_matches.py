@@ -8,11 +8,13 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
 from crr_spark.engines.summing import Columns, NamedTotals, sum_over
 from crr_spark.inference.quality import Quality
 from crr_spark.inference.sums import GroupBy
 from crr_spark.inputs.checks.gathered import Evidence
+from crr_spark.inputs.checks.key_sample import Sample, matches
 from crr_spark.inputs.people.agreeing_records import people_by_value
 from crr_spark.inputs.people.check_key import REVIEW_INSTEAD
 from crr_spark.text.notices import InputNotice
@@ -21,6 +23,7 @@ from crr_spark.text.wording import listing
 _RECORDS = 500_000  # Of more, a sample is looked at. It still shows one missed match in ten thousand.
 _CROWD = 4  # A value that more others share is weighed down. Its pairs are mostly chance, and would drown the rest.
 _EVIDENCE = 3.5  # Standard deviations above chance.
+_TIMES = 4  # The pairs that chance gives, which those that agree only on a serial number must pass.
 _MATERIAL = 0.25  # Standard errors of the estimate.
 
 
@@ -33,6 +36,7 @@ class Agreement(NamedTuple):
     across: np.ndarray  # and pairs of them that agree: across the lists, and within each.
     within_first: np.ndarray
     within_second: np.ndarray
+    with_linked: np.ndarray  # Pairs of an unlinked person and a linked one.
     variance: np.ndarray  # Of the excess of pairs across the lists, were it all chance.
 
 
@@ -49,6 +53,8 @@ def near_matches(evidence: Evidence) -> list[InputNotice]:
     found = Agreement(*(sums[name,].dense() for name in Agreement._fields))
     excess = _excess_pairs(found)
     clear = excess > _EVIDENCE * np.sqrt(found.variance)
+    # Where each site numbers its own people, and the lists favour different sites, more pairs across them agree.
+    clear &= ~_leaves_a_serial_number(evidence.sample) | (found.across > _TIMES * _chance_pairs(found))
     missed_per_link = (excess * clear / np.maximum(found.linked, 1)).sum()
     suggested = 1 / (1 + missed_per_link)
     if not _is_material(suggested, _corrected_recall(linkage.quality), found, one_in):
@@ -72,6 +78,21 @@ def _excess_pairs(found: Agreement) -> np.ndarray:
     return found.across - expected_from_first - expected_from_second
 
 
+def _chance_pairs(found: Agreement) -> np.ndarray:
+    """The pairs across the lists that would agree: the more of what each list's own and the linked people show."""
+    rate = found.with_linked / np.maximum(found.linked * (found.first + found.second), 1)
+    return np.maximum(found.across - _excess_pairs(found), rate * found.first * found.second)
+
+
+def _leaves_a_serial_number(sample: Sample) -> np.ndarray:
+    """By the column that is left out: whether a number remains, alone or as the key's most varied part."""
+    variety = np.array([len(pc.unique(part)) for part in sample.parts])
+    is_number = np.array([matches(part, r"^\D*\d+$").all() for part in sample.parts])
+    if len(variety) == 2:
+        return is_number[::-1]
+    return is_number[variety.argmax()] & (np.arange(len(variety)) != variety.argmax())
+
+
 def _corrected_recall(quality: Quality | None) -> float:
     """The lowest recall that the run already corrects for."""
     return min(rate.value for rate in quality.rates["recall"]) if quality and "recall" in quality.rates else 1
@@ -92,5 +113,6 @@ def _count(subsets: int, people: Columns) -> NamedTotals:
     second = people["second"] - linked
     weight = _CROWD / np.maximum(first + second - 1, _CROWD)
     pairs = weight * np.array([first * second, first * (first - 1) / 2, second * (second - 1) / 2])
-    counts = Agreement._make([first, second, linked, *pairs, weight * pairs.sum(axis=0)])
+    with_linked = weight * linked * (first + second)
+    counts = Agreement._make([first, second, linked, *pairs, with_linked, weight * pairs.sum(axis=0)])
     return (((name,), by_subset.sum(values)) for name, values in counts._asdict().items())

@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 
 from crr_spark.engines.table import EXACT
 from crr_spark.inputs.checks.gathered import Evidence
+from crr_spark.inputs.checks.key_sample import matches
 from crr_spark.inputs.columns.ids import SCIENTIFIC
 from crr_spark.text.notices import InputNotice
 from crr_spark.text.wording import listing
@@ -26,8 +27,8 @@ def rounded_keys(evidence: Evidence) -> list[InputNotice]:
     for written, text in zip(sample.written, sample.parts, strict=True):
         rounded |= _written_short(written)
         for long, zeros, share in _CUTS:
-            if (is_long := _matches(text, long)).any():
-                rounded |= _end_in_zeros(sample.records, is_long, _matches(text, zeros), share)
+            if (is_long := matches(text, long)).any():
+                rounded |= _end_in_zeros(sample.records, is_long, matches(text, zeros), share)
     if not rounded.any():
         return []
     sources = sorted(sample.source_names[code] for code in sample.records["source"][rounded].unique())
@@ -42,10 +43,6 @@ def rounded_keys(evidence: Evidence) -> list[InputNotice]:
     return [InputNotice("keys_rounded", message, public_message, weakens=True)]
 
 
-def _matches(text: pa.Array, pattern: str) -> np.ndarray:
-    return pc.match_substring_regex(text, pattern).fill_null(False).to_numpy(zero_copy_only=False)
-
-
 def _written_short(written: pa.Array) -> np.ndarray:
     """Whether a key is a float too large to be exact, or is in a spreadsheet's notation with digits left off."""
     if pa.types.is_floating(written.type):
@@ -54,7 +51,7 @@ def _written_short(written: pa.Array) -> np.ndarray:
     short = np.zeros(len(written), bool)
     if pa.types.is_string(written.type):
         text = pc.replace_substring(pc.utf8_trim_whitespace(written), ",", ".")
-        rows = np.flatnonzero(_matches(text, SCIENTIFIC))
+        rows = np.flatnonzero(matches(text, SCIENTIFIC))
         short[rows] = [_lacks_digits(number) for number in text.take(rows).to_pylist()]
     return short
 

@@ -12,6 +12,7 @@ from crr_spark.engines.hashing import text_hash
 from crr_spark.engines.local import float_text
 from crr_spark.engines.table import Expression, Lookup, Table, extend, keep
 from crr_spark.errors import InputError
+from crr_spark.inputs.columns.garbled import GARBLED, ungarbled
 from crr_spark.inputs.columns.row_numbers import Row, RowFault, first_rows
 from crr_spark.inputs.columns.tally import locate
 from crr_spark.text.cures import Adding, Cure
@@ -38,7 +39,7 @@ def id_spelling(values: pa.Array) -> pa.Array:
     """Ids as text, with one spelling for what is certainly one id.
 
     12, '12' and 12.0 are the same, and '012' is not. So are a date and its midnight, an accent in either of
-    Unicode's forms, and text with and without invisible characters.
+    Unicode's forms or encoded twice, and text with and without invisible characters.
     """
     text = float_text(values, 2**63) if pa.types.is_floating(values.type) else values.cast(pa.string())
     # Each repair runs only on the values that a quick test picks out, which are usually none.
@@ -62,6 +63,7 @@ def _as_it_looks(text: pa.Array) -> pa.Array:
     def composed(text: pa.Array) -> pa.Array:  # Arrow's own normalization does not compose.
         return pa.array([unicodedata.normalize("NFC", value) for value in text.to_pylist()], pa.string())
 
+    text = rewritten(text, pc.match_substring_regex(text, GARBLED), ungarbled)
     text = rewritten(text, pc.match_substring_regex(text, rf"{_INVISIBLE}|[^\P{{Z}} ]"), visible)
     return rewritten(text, pc.match_substring_regex(text, _UNCOMPOSED), composed)
 

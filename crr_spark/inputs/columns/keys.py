@@ -1,7 +1,7 @@
 """How the settings bear on keys: which are missing, which matched no one, and how loosely they match."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from crr_spark.engines.table import keep
 from crr_spark.errors import Faults
 from crr_spark.inputs.columns.ids import id_text, numbered
-from crr_spark.inputs.columns.loose_keys import date_orders, loose_text
+from crr_spark.inputs.columns.loose_keys import date_orders, decimal_places, loose_text, with_last_zeros
 from crr_spark.inputs.columns.numbers_and_dates import ambiguous_dates
 from crr_spark.inputs.columns.roles import Roles
 from crr_spark.inputs.source import Source
@@ -20,7 +20,7 @@ from crr_spark.text.wording import folded
 KEYLESS = -(2**63) + 1  # Set aside by --skip-blank-keys.
 UNMATCHED = KEYLESS + 1  # Named by --unmatched.
 
-_ORDERS = pa.schema([("order", pa.string())])
+_HABITS = pa.schema([("date_orders", pa.list_(pa.string())), ("decimal_places", pa.list_(pa.int64()))])
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class KeyRules:
     skip_blanks: bool = False
     loose: bool = False
     date_order: str = "dmy"
+    decimal_places: frozenset[int] = frozenset()
 
     @property
     def need_text(self) -> bool:
@@ -60,7 +61,8 @@ class KeyRules:
         return pc.utf8_lower(self._spelled(pa.array(values, pa.string()))).drop_null()
 
     def _spelled(self, values: pa.Array) -> pa.Array:
-        return loose_text(id_text(values), self.date_order) if self.loose else id_text(values)
+        text = id_text(values)
+        return loose_text(with_last_zeros(text, self.decimal_places), self.date_order) if self.loose else text
 
 
 def key_rules(source: Source, roles: Roles, settings: Settings, faults: Faults) -> KeyRules:
@@ -68,24 +70,25 @@ def key_rules(source: Source, roles: Roles, settings: Settings, faults: Faults) 
     if not roles.row_per_record:
         return KeyRules()
     blanks = id_text(pa.array(settings.unmatched, pa.string())).null_count  # Such as NA.
-    return KeyRules(
+    rules = KeyRules(
         missing=settings.missing,
         unmatched=tuple(value for value in settings.unmatched if folded(value) != "blank"),
         blank_is_unmatched=bool(blanks) or "blank" in map(folded, settings.unmatched),
         skip_blanks=settings.skip_blank_keys,
         loose=settings.loose_keys,
-        date_order=_date_order(source, roles.id, settings, faults) if settings.loose_keys else "dmy",
     )
-
-
-def _date_order(source: Source, columns: list[str], settings: Settings, faults: Faults) -> str:
-    """How to read 01/02/2024 in a key."""
-    texts = [column for column in columns if pa.types.is_string(source.table.schema.field(column).type)]
-    if not texts:
-        return "dmy"
-    found = set(keep(source.table, texts).map(_orders, _ORDERS).collect()["order"].to_pylist())
-    shown = found - {"either"}
+    texts = [column for column in roles.id if pa.types.is_string(source.table.schema.field(column).type)]
+    if not (settings.loose_keys and texts):
+        return rules
+    habits = keep(source.table, texts).map(_habits, _HABITS).collect()
+    orders, places = (set(pc.list_flatten(column).to_pylist()) for column in habits.columns)
     name = ", ".join(repr(source.names[column]) for column in texts)
+    return replace(rules, date_order=_date_order(orders, name, settings, faults), decimal_places=frozenset(places))
+
+
+def _date_order(found: set[str], name: str, settings: Settings, faults: Faults) -> str:
+    """How to read 01/02/2024 in the key with this name. `found` is from `date_orders`."""
+    shown = found - {"either"}
     if "either" in found and len(shown) == 2:
         faults.append(
             f"Column {name} has some dates with the day first and some with the month first, so --loose-keys "
@@ -96,6 +99,11 @@ def _date_order(source: Source, columns: list[str], settings: Settings, faults: 
     return min(shown, default=settings.date_order or "dmy")
 
 
-def _orders(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    found = {order for batch in batches for column in batch.columns for order in date_orders(id_text(column))}
-    yield pa.RecordBatch.from_pydict({"order": sorted(found)}, _ORDERS)
+def _habits(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """How the keys' dates and decimals are written."""
+    orders: set[str] = set()
+    places: set[int] = set()
+    for text in (id_text(column) for batch in batches for column in batch.columns):
+        orders |= date_orders(text)
+        places |= decimal_places(text)
+    yield pa.RecordBatch.from_pydict({"date_orders": [sorted(orders)], "decimal_places": [sorted(places)]}, _HABITS)

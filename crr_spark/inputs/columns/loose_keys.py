@@ -1,5 +1,6 @@
-"""Keys whatever their letter case, accents, punctuation, leading zeros or date spelling."""
+"""Keys whatever their letter case, accents, punctuation, leading or last zeros, or date spelling."""
 
+from collections.abc import Collection
 from functools import partial
 
 import numpy as np
@@ -20,12 +21,39 @@ _MONTHS = {  # How they begin in English, Spanish, Portuguese, French, German an
 
 def loose_text(text: pa.Array, date_order: str) -> pa.Array:
     """One spelling for all the ways to write a key. `text` is from `id_text`, and `date_order` is dmy or mdy."""
-    plain = rewritten(pc.ascii_lower(text), pc.invert(pc.string_is_ascii(text)), _plain_letters)
-    plain = rewritten(plain, pc.match_substring_regex(plain, _DATE), partial(_iso_dates, date_order))
+    plain = plain_text(text, date_order)
     # The sign of a negative number stays: -1 is not cluster 1.
     plain = rewritten(plain, pc.invert(pc.match_substring_regex(plain, r"^(-?\d+|[a-z\d]+)$")), _without_punctuation)
     plain = pc.replace_substring_regex(plain, r"(^|\D)0+(\d)", r"\1\2")
     return pc.if_else(pc.equal(plain, ""), text, plain)
+
+
+def plain_text(text: pa.Array, date_order: str) -> pa.Array:
+    """As `loose_text`, but with its punctuation and zeros."""
+    plain = rewritten(pc.ascii_lower(text), pc.invert(pc.string_is_ascii(text)), _plain_letters)
+    return rewritten(plain, pc.match_substring_regex(plain, _DATE), partial(_iso_dates, date_order))
+
+
+def decimal_places(text: pa.Array) -> set[int]:
+    """Those of the keys that are decimals and end in a zero, which shows that they were kept as text."""
+    return set(pc.unique(_places(text.filter(pc.match_substring_regex(text, r"^\d+\.\d*0$")))).to_pylist())
+
+
+def with_last_zeros(text: pa.Array, places: Collection[int]) -> pa.Array:
+    """Decimals with the last zeros that a column of numbers dropped, if `decimal_places` showed a single width."""
+    if len(places) != 1:
+        return text
+    (width,) = places
+
+    def padded(decimals: pa.Array) -> pa.Array:
+        zeros = pc.binary_repeat("0", pc.max_element_wise(pc.subtract(width, _places(decimals)), 0))
+        return pc.binary_join_element_wise(decimals, zeros, "")
+
+    return rewritten(text, pc.match_substring_regex(text, r"^\d+\.\d+$"), padded)
+
+
+def _places(decimals: pa.Array) -> pa.Array:
+    return pc.binary_length(pc.replace_substring_regex(decimals, r"^\d+\.", ""))
 
 
 def date_orders(text: pa.Array) -> set[str]:
