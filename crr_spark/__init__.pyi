@@ -56,6 +56,7 @@ def estimate(
     blank_means_absent: bool | None = False,
     compare: str | Sequence[str] | None = (),
     curve: str | None = None,
+    small_areas: str | None = None,
     odds_ratios: str | Sequence[float] | None = (0.5, 0.8, 1.0, 1.25, 2.0),
     recall: str | float | None = None,
     precision: str | float | None = None,
@@ -177,6 +178,8 @@ def estimate(
         Report A minus B, two values of the first --by column.
     curve
         Report the population along this number or date.
+    small_areas
+        Report by these areas, each borrowing strength from the rest.
     odds_ratios
         Dependences to try, beyond those assumed.
     recall

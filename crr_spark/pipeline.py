@@ -20,6 +20,7 @@ from crr_spark.crossfit.plan import Plan, default_repeats, make_plan
 from crr_spark.crossfit.score import CrossFit, cross_fit
 from crr_spark.crossfit.shared_models import can_share_models, cross_fit_with_shared_models
 from crr_spark.crossfit.steps import Steps
+from crr_spark.crossfit.without_area import without_area
 from crr_spark.diagnostics import DIAGNOSTICS
 from crr_spark.diagnostics.chosen_assumption import ChosenAssumption
 from crr_spark.diagnostics.content import fingerprint
@@ -45,6 +46,7 @@ from crr_spark.settings import Settings, limits
 from crr_spark.tables import TABLES
 from crr_spark.tables.differences import Differences
 from crr_spark.tables.document import Fits, describe
+from crr_spark.tables.small_areas import with_small_areas
 from crr_spark.text.cures import Advisor
 
 STATISTICS = [*ESTIMATORS, SuspectNumbers(), ListsByLevel(), *DIAGNOSTICS, *TABLES]
@@ -86,7 +88,7 @@ def _run(
     settings = settings.model_copy(update={"assumption": implied_assumption(settings)})
     with timings.stage("profile", "Checking the table and counting patterns"):
         prepared = prepare(source, settings, inputs)
-    table = prepared.table
+    table = without_area(prepared.table, settings)
     chosen = prepared.chosen
     as_asked = settings  # Before auto has chosen, which it does from all the lists.
     statistics = [*STATISTICS, Differences(compared_values(table, settings))]
@@ -141,6 +143,8 @@ def _run(
     document = cast(schema.Document, {key: found[key] for key in schema.Document.__annotations__ if key in found})
     if min_cell:
         withhold(document, table, revealed, min_cell)
+    if settings.small_areas:
+        with_small_areas(document, settings.small_areas)
     return document, rows
 
 

@@ -30,6 +30,9 @@ class Estimate(TypedDict):
     influence_variance: float | None
     warning_codes: list[str]  # Why this row is not `ok`.
     converged: NotRequired[bool]  # TMLE only.
+    smoothed: NotRequired[float | None]  # Under --small-areas: the population, with strength borrowed from other areas.
+    smoothed_low: NotRequired[float]
+    smoothed_high: NotRequired[float | None]
 
 
 class Notice(TypedDict):
@@ -236,6 +239,14 @@ class TippingPoints(TypedDict):
     odds_ratio: float | None
 
 
+class AreaSums(TypedDict):
+    """What --small-areas smooths from, for the first pair."""
+
+    modelled: list[str]  # The columns that the models used.
+    shortfall: float  # How far the whole is too low for leaving the area out, where that is clear.
+    by_group: dict[str, list[float]]  # The fields of `inference.small_areas.AreaSums`, in the order of the groups.
+
+
 class Run(TypedDict):
     versions: dict[str, str]
     timings: dict[str, float]  # Seconds per stage, and "total".
@@ -269,4 +280,5 @@ class Document(TypedDict):
     blank_keys: NotRequired[list[BlankKeys]]
     tipping_points: NotRequired[TippingPoints]
     design_effect: NotRequired[float]  # The factor on the whole's variance, under --together.
+    area_sums: NotRequired[AreaSums]
     run: Run

@@ -50,16 +50,18 @@ class Lenders:
         codes = groups.codes.copy()
         if isinstance(groups, MergedGroups):  # The pool mixes the levels of every column, so it is a level of its own.
             codes[-1] = [len(variable.labels) for variable in groups.variables]
+        # The models leave out a small area, so the areas lend to each other.
+        is_area = np.array([bool(table.covariates) and each not in table.covariates for each in groups.variables], bool)
         is_place = np.array(
             [
-                variable.name in places or _lacks_lenders(own, paired, borrowers)
-                for variable, own in zip(groups.variables, codes.T, strict=True)
+                variable.name in places or (not area and _lacks_lenders(own, paired, borrowers))
+                for variable, own, area in zip(groups.variables, codes.T, is_area, strict=True)
             ],
             bool,
         )
         known = {*places, *(variable.name for variable, own in zip(groups.variables, is_place, strict=True) if own)}
         hidden = tuple(number for number, variable in enumerate(table.covariates) if variable.name in known)
-        stratum = _numbered(codes[:, ~is_place])
+        stratum = _numbered(codes[:, ~is_place & ~is_area])
         site = _numbered(codes[:, is_place])
         has_covariates = len(hidden) < len(table.covariates)
         return cls(operating, places, place_bits, hidden, has_covariates, stratum, site, paired, borrowers)

@@ -131,6 +131,17 @@ class Assumption(ABC):
         """For each record, whether two of the assumption's lists operate there. Checks of the overlap skip the rest."""
         return np.ones(len(records.cell), bool)
 
+    def noise_variance(self, records: Records, influence: Influence) -> np.ndarray:
+        """For each record, the variance of `unseen` among like people on the lists, up to one factor for all records.
+
+        It comes from the models and not from the record's own pattern. It is 0 where no pattern could tell on them.
+        """
+        if influence.chances:
+            return influence.chances.noise_variance() * (records.cell != 0) * self.can_overlap(records)
+        # The odds of being unseen set it, roughly so whether the lists are poor or nearly complete.
+        odds = np.maximum(influence.expected, 0)
+        return (odds * (1 + odds)) ** 1.5 * (np.abs(influence.unseen - odds) > 1e-9 * odds)
+
     def lent(
         self, records: Records, predictions: Predictions, floor: float, correction: Correction | None
     ) -> np.ndarray:

@@ -23,6 +23,7 @@ from crr_spark.diagnostics.small_levels import SmallLevels
 from crr_spark.diagnostics.sparse_levels import SparseLevels
 from crr_spark.diagnostics.stability import Stability
 from crr_spark.diagnostics.thin_groups import ThinGroups
+from crr_spark.diagnostics.unlike_areas import UnlikeAreas
 from crr_spark.estimation.statistic import Statistic
 
 # Causes come before symptoms, which go unsaid once a cause is found.
@@ -31,5 +32,5 @@ DIAGNOSTICS: list[Statistic] = [
     *(Overlap(), SparseLevels(), NoisyPatterns(), FloorDependence(), BelowObserved(), Convergence(), MethodGap()),
     *(BorrowedCoverage(), SmallLevels(), Misfit(), Stability()),
     *(ThinGroups(), FewClusters(), PairAgreement(), LogLinearModels(), LogLinearStatus(), MissedLinks()),
-    *(Calibration(), Imputation(), MissingLevels(), KeylessReadings()),
+    *(Calibration(), Imputation(), MissingLevels(), KeylessReadings(), UnlikeAreas()),
 ]

@@ -80,7 +80,8 @@ class PooledEstimate:
     def judge(self, statistics: Sequence[Any]) -> None:
         """Add what these statistics find."""
         found = [self._moved(f, fit) for fits in self.copies for fit in fits for f in _judged(fit, statistics)]
-        found += [f._replace(rows=f.rows & self.identified) for s in statistics for f in s.judge_pooled(self)]
+        of_all_copies = (finding for statistic in statistics for finding in statistic.judge_pooled(self))
+        found += [f._replace(rows=f.rows & (self.identified | f.problem.unidentified)) for f in of_all_copies]
         self.findings.extend(finding for finding in found if finding.rows.any())
 
     def codes(self, row: int) -> list[str]:

@@ -49,6 +49,11 @@ class Chances:
         neither = (1 - self.first) * (1 - self.second)
         return neither / (1 - neither)
 
+    def noise_variance(self) -> np.ndarray:
+        """The variance of `u` among the people on the pair."""
+        odds = self.odds_of_neither()
+        return np.maximum(odds * (1 / (self.first * self.second) - 1 - odds), 0)
+
     def plug_in(self, cell: np.ndarray) -> np.ndarray:
         """q1·q2/q12 for the records that the q describe, and 0 for the others."""
         described = cell != NEITHER if self.on_pair is None else self.on_pair

@@ -41,15 +41,19 @@ class Correction:
         """[measure, record]"""
         return np.array([rate.value for rate in self.rates])[self.rate_of][:, group]
 
+    def true_odds(self, group: np.ndarray, linked: Chances) -> np.ndarray:
+        """The true odds against each list, 1/π − 1, as [list, record]."""
+        recall, precision, *erroneous = self.values(group)
+        kept = 1 - np.array(erroneous)
+        return (1 + kept[::-1] * (1 / np.array([linked.first, linked.second]) - 1)) / (precision / recall) - 1
+
     def apply(self, cell: np.ndarray, group: np.ndarray, linked: Chances) -> Corrected:
         """`linked` holds the chances of a link, which models of the table as it stands give."""
         recall, precision, *erroneous = self.values(group)
         matches = precision / recall
         kept_first, kept_second = 1 - np.array(erroneous)
         only_first, only_second, link = (cell == own for own in (FIRST, SECOND, BOTH))
-        # The true odds against each list, 1/π − 1.
-        first = (1 + kept_second * (1 / linked.first - 1)) / matches - 1
-        second = (1 + kept_first * (1 / linked.second - 1)) / matches - 1
+        first, second = self.true_odds(group, linked)
         # The record as people in the true table. A missed match takes one from each list's own.
         on_first = kept_first * only_first + (1 - matches) * link
         on_second = kept_second * only_second + (1 - matches) * link

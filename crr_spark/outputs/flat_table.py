@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MEASURES = [name for name in Estimate.__annotations__ if name not in ("lists", "method", "group")]
-_FLOATS = [name for name in _MEASURES if name.startswith(("population", "capture", "influence"))]
+_FLOATS = [name for name in _MEASURES if name.startswith(("population", "capture", "influence", "smoothed"))]
 
 
 def frame(document: Document) -> "pd.DataFrame":

@@ -46,6 +46,14 @@ def conflicts(s: "Settings", learners: Sequence[str]) -> list[str]:
             "--compare takes two different values of the first --by column: --by sex --compare F,M.",
         ),
         (
+            s.small_areas and s.separate,
+            Fault(
+                "--small-areas lets the areas share a model, and --separate, as in --preset paper, gives each its own.",
+                Cure({"separate": False}),
+                Cure({"small_areas": None, "by": Restated(s.by)}),
+            ),
+        ),
+        (
             s.probabilities and (len(s.probabilities) != 3 or s.all_pairs),
             "--probabilities takes three columns, q1,q2,q12, for one pair of lists.",
         ),

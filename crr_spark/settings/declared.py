@@ -104,6 +104,7 @@ class Settings(BaseModel):
 
     compare: Names = _figure((), "A,B", "Report A minus B, two values of the first --by column.")
     curve: str | None = _figure(None, "COLUMN", "Report the population along this number or date.")
+    small_areas: str | None = _figure(None, "COLUMN", "Report by these areas, each borrowing strength from the rest.")
     odds_ratios: Ratios = _figure((0.5, 0.8, 1.0, 1.25, 2.0), "RATIOS", "Dependences to try, beyond those assumed.")
 
     recall: GivenRate = _flaw(None, "RATE", "The share of true matches that were linked: 0.97, or a review's 194/200.")

@@ -70,6 +70,9 @@ def _implied(settings: Settings) -> Settings:
     implied: dict[str, Any] = {}
     if period := settings.period:
         implied["by"] = (period, *(name for name in settings.by if folded(name) != folded(period)))
+    by = implied.get("by", settings.by)
+    if settings.small_areas and folded(settings.small_areas) not in map(folded, by):
+        implied["by"] = (*by, settings.small_areas)
     if settings.min_cell == 1:  # No count is under 1, and a job's parameter cannot be left out.
         implied["min_cell"] = None
     shape_given = settings.entity or settings.key or settings.pattern or settings.totals

@@ -1,5 +1,6 @@
 """The figures that follow from the estimates and their covariance."""
 
+from crr_spark.estimation.area_sums import SumsByArea
 from crr_spark.estimation.statistic import Statistic
 from crr_spark.tables.completeness import Completeness
 from crr_spark.tables.corrections import Corrections
@@ -8,4 +9,7 @@ from crr_spark.tables.sensitivity import Sensitivity
 from crr_spark.tables.tipping_points import TippingPoints
 from crr_spark.tables.variance import VarianceComponents
 
-TABLES: list[Statistic] = [Completeness(), Sensitivity(), TippingPoints(), Corrections(), VarianceComponents(), Curve()]
+TABLES: list[Statistic] = [
+    *(Completeness(), Sensitivity(), TippingPoints(), Corrections(), VarianceComponents()),
+    *(Curve(), SumsByArea()),
+]

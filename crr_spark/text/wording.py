@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Literal
 
 # Unicode's normal forms. NFKC also takes a variant of a letter, such as a full-width one, for the letter itself.
@@ -22,6 +22,11 @@ def single_spaced(text: str, form: Form = "NFC") -> str:
 def folded(name: str, form: Form = "NFC") -> str:
     """For comparing names without regard to case or stray spaces."""
     return single_spaced(name, form).casefold()
+
+
+def column_named(name: str, columns: Collection[str]) -> str:
+    """The one of the `columns` that a user's `name` for it means."""
+    return name if name in columns else next(column for column in columns if folded(column) == folded(name))
 
 
 def unaccented(text: str) -> str:

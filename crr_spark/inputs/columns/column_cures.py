@@ -21,6 +21,8 @@ def without_column(name: str, settings: Settings, among: Collection[str] = AS_VA
             changes[setting] = Removing(name)
         elif isinstance(value, str) and folded(name) == folded(value):
             changes[setting] = None
+    if "by" in changes and folded(name) == folded(settings.small_areas or ""):
+        changes["small_areas"] = None  # It would put the column back.
     if settings.compare and "by" in changes and folded(name) == folded(settings.by[0]):
         changes["compare"] = None  # It names values of the first --by column.
     return changes

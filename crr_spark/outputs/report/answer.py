@@ -9,7 +9,7 @@ from crr_spark.outputs.report.all_lists import why_chosen
 from crr_spark.outputs.report.imperfections import people_observed, what_ok_says
 from crr_spark.outputs.report.next_step import next_command
 from crr_spark.schema import Document, Notice, Status
-from crr_spark.text.wording import listing
+from crr_spark.text.wording import folded, listing
 
 _NOTABLE_SPREAD = 1.05  # A floor that moves the estimate by less is not the reason that it is weak.
 _NAMED_COVARIATES = 12
@@ -108,7 +108,8 @@ def _assumption(document: Document) -> str:
     settings = document["settings"]
     lists = views.whole(document)["lists"]
     named = [*settings["covariates"], *settings["categorical"], settings["curve"], *settings["by"]]
-    given = list(dict.fromkeys(filter(None, named)))
+    area = folded(settings.get("small_areas") or "") if "area_sums" in document or settings.get("min_cell") else ""
+    given = [name for name in dict.fromkeys(filter(None, named)) if folded(name) != area]  # The models leave it out.
     if len(given) > _NAMED_COVARIATES:
         given[_NAMED_COVARIATES - 1 :] = [f"{len(given) - _NAMED_COVARIATES + 1} more covariates"]
     if settings["probabilities"]:
