@@ -16,7 +16,9 @@ from crr_spark.inputs.changes import RowWatch
 from crr_spark.inputs.columns.bands import with_bands
 from crr_spark.inputs.columns.numbers_and_dates import Hints
 from crr_spark.inputs.columns.recoding import recoded
+from crr_spark.inputs.formats.headers import told_apart
 from crr_spark.inputs.renaming import check_keys, renamed
+from crr_spark.inputs.repeated_names import refuse_repeated_names
 from crr_spark.inputs.source import Source
 from crr_spark.inputs.stacking import stacked
 from crr_spark.settings import Settings
@@ -58,6 +60,7 @@ def open_inputs(inputs: Mapping[str, Any], settings: Settings, spark: "SparkSess
                     title = f"{name} {part}"
                 sources[title] = source
     faults.check()
+    refuse_repeated_names(sources, settings)
     sources = renamed(sources, settings)
     check_keys(sources, settings)
     source = stacked(sources, settings) if settings.key or len(sources) > 1 else next(iter(sources.values()))
@@ -105,7 +108,7 @@ def _of_file(path: str, opened: Any, spark: "SparkSession | None", needed: Calla
 
 
 def _of_frame(data: Any, spark: "SparkSession | None", needed: Callable[[str], bool]) -> Source:
-    header = frames.header(data)
+    header = told_apart(frames.header(data))
     positions = {f"c{position}": position for position, name in enumerate(header) if needed(name)} or {"c0": 0}
     noted = frames.notes(data)
     return Source(

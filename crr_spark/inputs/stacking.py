@@ -75,6 +75,8 @@ def stacked(sources: Mapping[str, Source], settings: Settings) -> Source:
     parts = []
     for label, source in sources.items():
         own = {folded(name): column for column, name in source.names.items()}
+        # Of two columns such as Age and age, it must be the one that the option spells.
+        own |= {folded(name): source.column(name, "") for name in settings.columns if folded(name) in own}
         columns: dict[str, Expression] = {INPUT_NAME: Constant(label)}
         for position, name in enumerate(names):
             # Where the inputs differ in a column's type, or one lacks it, it travels as text.

@@ -49,7 +49,7 @@ def test_faults_in_a_sheet(tmp_path, read, fault):
     assert "cell B2, holds a formula" in fault(path)
     assert read(path, keep=lambda name: name == "a")["a"] == [1]
     workbook(path, cases=[["a", "b", "b"], [1, 0, 1]])
-    assert "sheet 'cases', row 1, names the column 'b' twice" in fault(path)
+    assert list(read(path)) == ["a", "b (column 2)", "b (column 3)"]
     workbook(path)
     assert "is empty" in fault(path)
 

@@ -7,6 +7,9 @@ import zipfile
 import openpyxl
 import pytest
 
+import crr_spark
+from crr_spark.errors import InputError
+
 STRICT = {
     "schemas.openxmlformats.org/spreadsheetml/2006/main": "purl.oclc.org/ooxml/spreadsheetml/main",
     "schemas.openxmlformats.org/officeDocument/2006/relationships": "purl.oclc.org/ooxml/officeDocument/relationships",
@@ -102,10 +105,9 @@ def test_a_sheet_whose_few_cells_lie_far_from_a1(places, message, cases, read, f
     assert read(cases)["b"] == EXPECTED["b"]
 
 
-def test_a_name_that_is_dragged_across_the_sheet(book, fault):
-    message = fault(book("d.xlsx", cases=[["b"] + ["a"] * 5000, [1, 0], [0, 1]]))
-    assert "names the column 'a' twice, as columns 2 and 3" in message
-    assert message.endswith("repeats a name in 4,979 more of its columns.")
+def test_a_name_that_is_dragged_across_the_sheet(book):
+    with pytest.raises(InputError, match="names the column 'a' 5,000 times, as columns 2, 3, .* and 4,990 more"):
+        crr_spark.estimate(book("d.xlsx", cases=[["b"] + ["a"] * 5000, [1, 0], [0, 1]]), lists="a,b")
 
 
 def test_a_password_is_named_as_the_cause(book, write, fault):

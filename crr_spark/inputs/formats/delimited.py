@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -10,6 +11,7 @@ from pyarrow import csv
 
 from crr_spark.errors import InputError
 from crr_spark.inputs.formats.character_sets import line_at, to_utf8
+from crr_spark.inputs.formats.commented_header import find_commented_header, uncommented
 from crr_spark.inputs.formats.delimited_layout import (
     Layout,
     checked_quotes,
@@ -29,6 +31,9 @@ ROW_ADVICE = "Mend the row, and quote any value that holds the separator. If the
 
 def read_delimited(name: str, data: bytes, options: ReadOptions, keep: Keep) -> pa.Table:
     text, encoding = to_utf8(name, data, options.encoding)
+    if commented := find_commented_header(text, options):
+        text = uncommented(name, text, commented)
+        options = replace(options, delimiter=commented.delimiter)
     layout = find_layout(name, text, options)
     start = max((line.end() for line in islice(_LINE.finditer(text), layout.header_end)), default=0)
     text = text[start:].removesuffix(b"\x1a")  # DOS ends a file with ^Z.

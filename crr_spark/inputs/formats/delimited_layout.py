@@ -60,13 +60,13 @@ class _Trial(NamedTuple):
 def find_layout(name: str, text: bytes, options: ReadOptions) -> Layout:
     """Try each separator on the UTF-8 `text`, and take the one that finds the named columns or else gives even rows."""
     check_lines(name, text)
-    lines = _first_lines(text)
+    lines = first_lines(text)
     candidates = ",\t;|"
     if lines and (declared := re.match(r'"?sep=(.)"?[,;\t]*\s*$', lines[0], re.IGNORECASE)):
         candidates = declared[1]
         lines[0] = "\n"
     if options.delimiter:
-        candidates = _chosen_delimiter(options.delimiter)
+        candidates = chosen_delimiter(options.delimiter)
     if options.pattern and (bare := _without_header(name, lines, candidates, options)):
         return bare
     trials = [trial for delimiter in candidates if (trial := _trial(name, lines, delimiter, options))]
@@ -81,7 +81,7 @@ def find_layout(name: str, text: bytes, options: ReadOptions) -> Layout:
     return Layout(delimiter, header.cells, names, end, header.notices(name))
 
 
-def _chosen_delimiter(given: str) -> str:
+def chosen_delimiter(given: str) -> str:
     delimiter = _SPELLED.get(given.lower(), given)
     if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
         finding = f"--delimiter cannot be {delimiter!r}. Give one character, such as ';', or tab."
@@ -103,7 +103,7 @@ def _trial(name: str, lines: list[str], delimiter: str, options: ReadOptions) ->
     return _Trial(delimiter, records, header, (matches(header.cells, options.named_columns), width > 1, even, width))
 
 
-def _first_lines(text: bytes) -> list[str]:
+def first_lines(text: bytes) -> list[str]:
     """Whole lines, to find the header in. Very long values are cut short, since Python's parser refuses them."""
     line_end = re.compile(rb"[\r\n]|\Z").search(text, SAMPLE_BYTES)
     sample = text[: line_end.end() if line_end else None].decode(errors="ignore")

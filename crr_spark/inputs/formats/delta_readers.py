@@ -7,12 +7,12 @@ import pyarrow as pa
 from deltalake import DeltaTable
 from deltalake.exceptions import DeltaError, DeltaProtocolError
 from deltalake.table import ProtocolVersions
-from pyarrow import fs
+from pyarrow import dataset, fs
 
 from crr_spark.errors import Fault, InputError
 from crr_spark.inputs.formats.files import needs_spark
 from crr_spark.inputs.formats.headers import Keep, header_names, with_unread
-from crr_spark.inputs.formats.parquet import scan
+from crr_spark.inputs.formats.parquet import INT96_AS_MICROSECONDS, scan
 from crr_spark.text.cures import Cure
 
 # Reader features that deltalake refuses and Arrow serves. It casts each file's columns to the table's types, which is
@@ -78,8 +78,9 @@ def _read(source: str, table: DeltaTable, keep: Keep) -> pa.Table:
         raise InputError(f"This deltalake cannot read {source} with pyarrow {pa.__version__}. Upgrade either one.")
     # deltalake's own file system calls Python from Arrow's threads, which can abort the process at exit.
     disk = None if needs_spark(source) else fs.SubTreeFileSystem(source, fs.LocalFileSystem())
+    options = dataset.ParquetReadOptions(**INT96_AS_MICROSECONDS)
     try:
-        return scan(source, table.to_pyarrow_dataset(filesystem=disk), keep)
+        return scan(source, table.to_pyarrow_dataset(filesystem=disk, parquet_read_options=options), keep)
     except DeltaProtocolError:
         if not has_datafusion:
             raise

@@ -19,6 +19,7 @@ import pyarrow as pa
 from crr_spark.engines import uris
 from crr_spark.errors import InputError
 from crr_spark.inputs.formats.faults import damaged
+from crr_spark.inputs.formats.managed_tables import refuse_managed_table
 
 _PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -57,6 +58,7 @@ def data_files(path: Path) -> list[Path]:
     """The file itself, or a folder's files in order, without those that writers leave beside the data."""
     try:
         path.stat()
+        refuse_managed_table(path)
         files = list(_walk(path)) if path.is_dir() else [path]
     except (FileNotFoundError, NotADirectoryError) as error:
         raise missing(str(error.filename)) from None
@@ -74,6 +76,7 @@ def _walk(folder: Path) -> Iterator[Path]:
         if is_delta(path):
             raise InputError(f"{folder} holds the Delta table {path.name}. Give that table's own path.")
         if path.is_dir():
+            refuse_managed_table(path, or_part=False)
             yield from _walk(path)
         elif path.stat().st_size or not path.name.startswith("part-"):  # Spark writes empty parts.
             yield path
@@ -126,6 +129,7 @@ def list_files(source: str) -> list[str]:
     path = local_path(source)
     if needs_spark(source) or not os.path.isdir(path) or is_delta(path):
         return [source]
+    refuse_managed_table(path)
     try:
         entries = [entry for entry in sorted(path.iterdir()) if not is_hidden(entry.name)]
     except OSError as error:

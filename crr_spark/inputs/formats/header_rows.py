@@ -6,6 +6,7 @@ from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
+from crr_spark.errors import InputError
 from crr_spark.inputs.columns.membership import membership
 from crr_spark.inputs.formats.headers import (
     find_header,
@@ -17,6 +18,7 @@ from crr_spark.inputs.formats.headers import (
 from crr_spark.inputs.formats.read_options import ReadOptions
 from crr_spark.text.cures import Cure
 from crr_spark.text.notices import InputNotice
+from crr_spark.text.privacy import looks_like_data
 
 Rows = Sequence[Sequence[str]]
 
@@ -77,9 +79,16 @@ def best_header(rows: Rows, options: ReadOptions) -> Header | None:
 
 
 def checked_names(where: str, rows: Rows, header: Header, options: ReadOptions) -> list[str]:
-    """The columns' names, unless the header is a row of data or has a name twice."""
+    """The columns' names, unless the header is a row of data."""
     with_header = [*rows[: header.start], header.cells, *rows[header.end :]]
     refuse_data_as_header(where, with_header, header.start, options.named_columns)
+    cells = [folded_name(cell) for cell in header.cells]
+    if (repeated := _repeated(cells)) and not matches(cells, options.named_columns) and looks_like_data(header.cells):
+        name = next(cell for cell in cells if cell in repeated)
+        first, second, *_ = (number for number, cell in enumerate(cells, 1) if cell == name)
+        raise InputError(
+            f"{where} has one name for columns {first} and {second}. Rename one, or add a header if this is data."
+        )
     return header_names(where, header.cells)
 
 

@@ -2,7 +2,9 @@
 
 import datetime
 import json
+import re
 import statistics
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence, Set
 from typing import Any
 
@@ -18,7 +20,7 @@ from crr_spark.text.wording import folded
 Keep = Callable[[str], bool]  # Whether the run reads the column of this name.
 HEADER_ROWS = 100
 EXACT_FLOATS = 2**53
-_MOST_FAULTS = 20  # That are listed for one header.
+_TOLD_APART = re.compile(r"(.*) \(column (\d+)\)", re.DOTALL)
 
 
 def named_columns(settings: Settings) -> set[str]:
@@ -76,21 +78,20 @@ def refuse_data_as_header(where: str, rows: Sequence[Sequence[str]], at: int, na
 def header_names(where: str, header: Sequence[str]) -> list[str]:
     """A name for each cell of the header: trimmed, or `column N` for a blank. `where` names the header in an error."""
     check_width(where, len(header))
-    names: dict[str, int] = {}
-    repeats = []
-    for number, cell in enumerate(header, 1):
-        name = _trim(cell) or f"column {number}"
-        if names.setdefault(name, number) != number:
-            repeats.append((name, f"columns {names[name]} and {number}"))
-    if repeats and looks_like_data(header):
-        _, columns = repeats[0]
-        raise InputError(f"{where} has one name for {columns}. Rename one, or add a header if this is data.")
-    if repeats:
-        faults = [f"{where} names the column {name!r} twice, as {columns}. Rename one." for name, columns in repeats]
-        if len(faults) > _MOST_FAULTS:
-            faults[_MOST_FAULTS:] = [f"{where} repeats a name in {len(faults) - _MOST_FAULTS:,} more of its columns."]
-        raise InputError(*faults)
-    return list(names)
+    return told_apart([_trim(cell) or f"column {number}" for number, cell in enumerate(header, 1)])
+
+
+def told_apart(names: Sequence[str]) -> list[str]:
+    """Each name that occurs twice gains its position, as in `age (column 3)`. No column then has the plain name."""
+    times = Counter(names)
+    distinct = [f"{name} (column {number})" if times[name] > 1 else name for number, name in enumerate(names, 1)]
+    return distinct if len(set(distinct)) == len(distinct) else told_apart(distinct)
+
+
+def columns_named(name: str, header: Iterable[str]) -> dict[str, str]:
+    """The names that `told_apart` made of this one, by their positions."""
+    found = filter(None, map(_TOLD_APART.fullmatch, header))
+    return {match[2]: match[0] for match in found if folded(match[1]) == folded(name)}
 
 
 def arrow_stream(data: bytes) -> pa.BufferReader:

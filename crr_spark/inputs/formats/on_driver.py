@@ -9,7 +9,7 @@ from crr_spark.inputs.formats.delta import read_delta, refuse_part_of_delta
 from crr_spark.inputs.formats.files import data_files, head, is_delta, local_path, needs_spark, opened, partitions
 from crr_spark.inputs.formats.headers import Keep, check_same_columns, stack
 from crr_spark.inputs.formats.notes import notices_of, with_notices
-from crr_spark.inputs.formats.parquet import read_parquet
+from crr_spark.inputs.formats.parquet import read_parquet, repeats_a_name
 from crr_spark.inputs.formats.read_options import ReadOptions
 from crr_spark.inputs.formats.registry import FORMATS, format_of, shared_format
 from crr_spark.inputs.formats.several_tables import Tables
@@ -31,7 +31,8 @@ def read_local(source: str, settings: Settings, keep: Keep) -> Tables:
         kind = shared_format({str(file): format_of(str(file), head(file)) for file in files})
         if kind == "parquet":
             refuse_part_of_delta(files, source)
-            return read_parquet(path, files, keep)
+            if not repeats_a_name(files[0]):
+                return read_parquet(path, files, keep)
     return read_files(str(path), [(str(file), None) for file in files], ReadOptions.of(settings), keep)
 
 

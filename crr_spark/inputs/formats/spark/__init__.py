@@ -23,7 +23,14 @@ from crr_spark.inputs.formats.spark import parquet_files
 from crr_spark.inputs.formats.spark.explaining import explain_spark_error
 from crr_spark.inputs.formats.spark.paths import spark_path
 from crr_spark.inputs.formats.spark.survey import first_lines, survey_disk, survey_remote
-from crr_spark.inputs.formats.spark.tables import Snapshot, is_delta_uri, read_catalog_table, read_delta_path
+from crr_spark.inputs.formats.spark.tables import (
+    Snapshot,
+    is_delta_uri,
+    read_catalog_table,
+    read_delta_path,
+    refuse_part_of_remote_table,
+    refuse_remote_table,
+)
 from crr_spark.inputs.formats.spark.text_files import read_text
 from crr_spark.settings import Settings
 from crr_spark.text.privacy import without_credentials
@@ -111,10 +118,13 @@ def _read_remote(spark: "SparkSession", source: str, options: ReadOptions, keep:
         return _read_delta(spark, source, uri, keep)
     if format_by_name(uri) == "parquet":
         return _trimmed(source, parquet_files.read_from_uri(spark, source, uri, keep))
+    if not format_by_name(uri):
+        refuse_remote_table(spark, uri, source)
     listing = spark.read.format("binaryFile").load(uri)
     files = sorted(map(unquote, listing.inputFiles()))
     below = spark.read.format("binaryFile").option("recursiveFileLookup", True).load(uri).inputFiles()
     if unseen := sorted(set(map(unquote, below)) - set(files)):
+        refuse_part_of_remote_table(spark, min(below), source)
         raise InputError(f"Spark would pass over {unseen[0]}. Move it up, or name its folder like year=2024.")
     if not files:
         raise empty(source)

@@ -14,7 +14,7 @@ from crr_spark.inputs.formats.delta import refuse_part_of_delta
 from crr_spark.inputs.formats.faults import reading
 from crr_spark.inputs.formats.headers import Keep, arrow_stream
 from crr_spark.inputs.formats.parquet import parquet_schemas, zoneless_instants
-from crr_spark.inputs.formats.spark.tables import refuse_part_of_remote_delta
+from crr_spark.inputs.formats.spark.tables import refuse_part_of_remote_table
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -46,7 +46,7 @@ def read_from_uri(spark: "SparkSession", source: str, uri: str, keep: Keep) -> "
     frame = spark.read.parquet(uri)
     if not (files := sorted(frame.inputFiles())):
         return frame
-    refuse_part_of_remote_delta(spark, files[0], source)
+    refuse_part_of_remote_table(spark, files[0], source)
     if not any(kind == "timestamp" and keep(name.strip()) for name, kind in frame.dtypes):
         return frame
     file = unquote(files[0])

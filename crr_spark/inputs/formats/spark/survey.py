@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from crr_spark.errors import InputError
 from crr_spark.inputs.formats.character_sets import detect, to_utf8
+from crr_spark.inputs.formats.commented_header import find_commented_header
 from crr_spark.inputs.formats.delimited_layout import ESCAPES, SAMPLE_BYTES, Layout, find_layout, well_quoted
 from crr_spark.inputs.formats.files import head, opened
 from crr_spark.inputs.formats.read_options import ReadOptions
@@ -37,6 +38,8 @@ def _survey(name: str, start: bytes, kind: str, options: ReadOptions) -> Survey 
     text, _ = to_utf8(name, start, encoding)
     if kind == "json":
         return Survey(encoding, None) if re.match(rb"\s*\{.*\}", text) else None
+    if find_commented_header(text, options):
+        return None
     layout = find_layout(name, text, options)
     if not layout.has_header or layout.header_end != 1:
         return None

@@ -10,6 +10,7 @@ from crr_spark.engines.uris import literal
 from crr_spark.inputs.changes import same_rows
 from crr_spark.inputs.formats.delta import part_of_delta
 from crr_spark.inputs.formats.headers import Keep
+from crr_spark.inputs.formats.managed_tables import managed_table, marks_to_look_for
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -100,16 +101,36 @@ def is_delta_uri(spark: "SparkSession", uri: str) -> bool:
         return "PATH_NOT_FOUND" not in str(error) and "DELTA_" in str(error)
 
 
-def refuse_part_of_remote_delta(spark: "SparkSession", file: str, source: str) -> None:
-    """Look for a Delta log in each folder above one of the source's Parquet files."""
+def _has_files(spark: "SparkSession", pattern: str) -> bool:
+    from pyspark.errors import AnalysisException
+
+    try:
+        return bool(spark.read.format("binaryFile").load(pattern).inputFiles())
+    except AnalysisException:
+        return False
+
+
+def refuse_remote_table(spark: "SparkSession", uri: str, source: str) -> None:
+    """For the folder of an Iceberg or Hudi table itself."""
+    for kind, mark in marks_to_look_for(None):
+        if _has_files(spark, f"{uri}/{mark}"):
+            raise managed_table(source, kind, source)
+
+
+def refuse_part_of_remote_table(spark: "SparkSession", file: str, source: str) -> None:
+    """Look for a Delta, Iceberg or Hudi table in each folder above one of the source's Parquet files."""
     scheme, root, path = re.split(r"(:(?://[^/]*)?)/", unquote(file), maxsplit=1)
     folders = path.split("/")[:-1]
     for depth in range(len(folders), -1, -1):
         folder = "/".join([scheme + root, *folders[:depth]])
         try:
             found = is_delta_uri(spark, literal(folder))
+            marks = marks_to_look_for(folders[depth] if depth < len(folders) else "")
+            others = [kind for kind, mark in marks if not found and _has_files(spark, f"{literal(folder)}/{mark}")]
         except Exception as error:  # Access is often granted only below some folder.
-            log.debug("Did not look for a Delta log in or above %s: %s", folder, error)
+            log.debug("Did not look for a table's log in or above %s: %s", folder, error)
             return
         if found:
             raise part_of_delta(source, folder)
+        if others:
+            raise managed_table(source, others[0], folder)
