@@ -19,6 +19,7 @@ from crr_spark.errors import InputError
 from crr_spark.inputs import formats, frames
 from crr_spark.inputs.opening import choose_spark, open_inputs, with_column_rules
 from crr_spark.inputs.source import Source
+from crr_spark.inputs.whole_names import mending_split_names
 from crr_spark.outputs.destinations.records_file import write_records
 from crr_spark.outputs.preflight import check_destinations
 from crr_spark.outputs.publish import publish
@@ -53,6 +54,7 @@ def settings_and_frame(frame: Any, options: Mapping[str, Any]) -> tuple[Settings
     return (settings if frame is None else settings.model_copy(update={"input": ()})), frame
 
 
+@mending_split_names
 def run(settings: Settings, frame: Any = None, offered: Collection[str] = NAMES) -> Result:
     """Estimate from the settings' `input`, or from a table in memory, and publish where they say.
 

@@ -21,7 +21,9 @@ from crr_spark.inputs.renaming import check_keys, renamed
 from crr_spark.inputs.repeated_names import refuse_repeated_names
 from crr_spark.inputs.source import Source
 from crr_spark.inputs.stacking import stacked
+from crr_spark.inputs.whole_names import NAMING_COLUMNS, NAMING_LISTS, check_whole_names
 from crr_spark.settings import Settings
+from crr_spark.settings.column_rules import parse_bands, parse_rename
 from crr_spark.text.wording import folded
 
 if TYPE_CHECKING:
@@ -60,6 +62,9 @@ def open_inputs(inputs: Mapping[str, Any], settings: Settings, spark: "SparkSess
                     title = f"{name} {part}"
                 sources[title] = source
     faults.check()
+    headers = [name for source in sources.values() for name in source.header]
+    made = [*(rule.new for rule in parse_rename(settings.rename)), *(rule.name for rule in parse_bands(settings.bands))]
+    check_whole_names([*headers, *made, *sources], settings, NAMING_COLUMNS + NAMING_LISTS)
     refuse_repeated_names(sources, settings)
     sources = renamed(sources, settings)
     check_keys(sources, settings)

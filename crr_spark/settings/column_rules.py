@@ -23,7 +23,9 @@ _TERM = rf"\s*({_QUOTED}|[^=]*?)\s*"
 _PAIR = re.compile(rf"{_TERM}={_TERM}")
 _RECODING = re.compile(rf"\s*({_QUOTED}|[^=:]+?)\s*:{_TERM}={_TERM}")
 # A quote counts only round a whole name or value, so that Côte d'Ivoire needs none.
-_ITEM = re.compile(rf"(?:(?:^|(?<=[,:=]))\s*(?:{_QUOTED})(?=\s*(?:[,:=]|$))|[^,])+")
+_IN_QUOTES = rf"(?:^|(?<=[,:=]))\s*(?:{_QUOTED})(?=\s*(?:[,:=]|$))"
+_IN_BRACKETS = r"[(\[][^()\[\]=]*[)\]]"  # As in Race(W,B), or the interval (0,15].
+_ITEM = re.compile(rf"(?:{_IN_QUOTES}|{_IN_BRACKETS}|[^,])+")
 _QUOTING = "Put quotes round a name or a value that holds a comma, a colon or an equals sign."
 
 
@@ -74,14 +76,24 @@ def unquoted(text: str) -> str:
 
 
 def split_items(text: str) -> list[str]:
-    """The parts between commas that are not in quotes."""
+    """The parts between commas that are not in quotes or brackets."""
     return [item.strip() for item in _ITEM.findall(text) if item.strip()]
+
+
+def _split_rules(text: str) -> list[str]:
+    """Every rule has an equals sign, so a part without one is the start of the next rule's name."""
+    rules: list[str] = []
+    for item in filter(str.strip, _ITEM.findall(text)):
+        if rules and "=" not in rules[-1]:
+            item = f"{rules.pop()},{item}"
+        rules.append(item)
+    return [rule.strip() for rule in rules]
 
 
 def rule_texts(value: Any) -> Any:
     """The text of each rule, from one text with commas, a list of rules, or a mapping."""
     if isinstance(value, str):
-        return split_items(value)
+        return _split_rules(value)
     if isinstance(value, Mapping):
         return [text for name, given in value.items() for text in _of_entry(name, given)]
     if isinstance(value, list | tuple):

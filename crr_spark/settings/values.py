@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from crr_spark.settings.column_rules import rule_texts, term
+from crr_spark.settings.column_rules import rule_texts, split_items, term, unquoted
 
 
 def _items(value: Any) -> Any:
     if isinstance(value, str):
-        return [item.strip() for item in value.split(",") if item.strip()]
+        return [unquoted(item) if "," in item else item for item in split_items(value)]
     if value is None:
         return []
     return list(value) if hasattr(value, "__iter__") else [value]
@@ -27,7 +27,11 @@ def _rate(value: Any) -> Any:
 
 
 def _rates_by_list(value: Any) -> Any:
-    return [f"{name}={_rate(rate)}" for name, rate in value.items()] if isinstance(value, Mapping) else _texts(value)
+    if isinstance(value, Mapping):
+        return [f"{name}={_rate(rate)}" for name, rate in value.items()]
+    if not isinstance(value, str):
+        return _texts(value)
+    return [unquoted(name) + sign + rate for name, sign, rate in (text.rpartition("=") for text in rule_texts(value))]
 
 
 def _conditions_by_list(value: Any) -> Any:

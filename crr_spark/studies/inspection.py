@@ -10,6 +10,7 @@ from crr_spark.disclosure.small_losses import public_ledger, sizes_beside_the_to
 from crr_spark.disclosure.withholding import without_few_keyless
 from crr_spark.engines.progress import Timings
 from crr_spark.inputs.prepare import prepare
+from crr_spark.inputs.whole_names import mending_split_names
 from crr_spark.outputs.report.ledger import accounts, counts_people, values_read
 from crr_spark.outputs.report.summary import section_lines, warning_lines
 from crr_spark.settings import Settings
@@ -46,7 +47,11 @@ def inspect(frame: Any = None, **options: Any) -> Inspection:
     `frame` and the keywords are those of `estimate`. The result has the `ledger`, the input's `warnings`, and in
     `suspicions` the codes of those that would make an estimate weak.
     """
-    settings, frame = settings_and_frame(frame, options)
+    return _inspect(*settings_and_frame(frame, options))
+
+
+@mending_split_names
+def _inspect(settings: Settings, frame: Any) -> Inspection:
     settings = settings.model_copy(update={name: Settings.model_fields[name].default for name in _WRITING})
     advisor = advisor_for(settings)
     settings = settings.model_copy(update={"assumption": implied_assumption(settings)})

@@ -112,8 +112,15 @@ def as_options(settings: Mapping[str, Any]) -> str:
         if isinstance(value, bool):
             options.append(flag(name if value else f"no_{name}"))
         elif value is not None:
-            options.append(option(flag(name), *_values(value)))
+            items = map(_as_one_item, value) if isinstance(value, list) else [value]
+            options.append(option(flag(name), *items))
     return " ".join(options)
+
+
+def _as_one_item(item: Any) -> Any:
+    """In quotes if it holds a comma, unless it is a rule, which has its own."""
+    needs_quotes = type(item) is str and "," in item and not {"=", '"'}.intersection(item)
+    return f'"{item}"' if needs_quotes else item
 
 
 def _sentence(cure: Cure, changes: Mapping[str, Any], is_alternative: bool) -> str:

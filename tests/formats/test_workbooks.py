@@ -106,7 +106,7 @@ def test_a_sheet_whose_few_cells_lie_far_from_a1(places, message, cases, read, f
 
 
 def test_a_name_that_is_dragged_across_the_sheet(book):
-    with pytest.raises(InputError, match="names the column 'a' 5,000 times, as columns 2, 3, .* and 4,990 more"):
+    with pytest.raises(InputError, match=r"names the column 'a' 5,000 times, as columns 2, 3, .* and 4,990 more"):
         crr_spark.estimate(book("d.xlsx", cases=[["b"] + ["a"] * 5000, [1, 0], [0, 1]]), lists="a,b")
 
 
