@@ -33,6 +33,7 @@ def estimate(
     key: str | Sequence[str] | None = (),
     pattern: str | None = None,
     totals: str | Sequence[str] | None = (),
+    times: str | None = None,
     period: str | None = None,
     merge: str | Sequence[str] | Mapping[str, str] | None = (),
     where_person: str | None = None,
@@ -68,8 +69,11 @@ def estimate(
     impute: str | Sequence[str] | None = (),
     copies: int | None = None,
     pair: str | Sequence[str] | None = (),
-    assumption: Literal["auto", "pair", "no-interaction", "loglinear"] | None = "auto",
+    assumption: Literal["auto", "pair", "no-interaction", "loglinear", "latent-class", "one-list"] | None = "auto",
     interactions: str | Sequence[str] | None = ("auto",),
+    at_most: int | None = None,
+    iterations: int | None = None,
+    draws: int | None = None,
     method: str | Sequence[Literal["dr", "plugin", "tmle"]] | None = ("dr",),
     learner: Any = "auto",
     preset: Literal["paper"] | None = None,
@@ -132,6 +136,8 @@ def estimate(
         One column of capture histories such as 011.
     totals
         A row gives two lists' sizes and their overlap.
+    times
+        One list, and how often each person is on it.
     period
         Under --entity or --key: a person counts once in each period.
     merge
@@ -206,6 +212,12 @@ def estimate(
         What identifies the population. auto: the first pair if other lists confirm it, or else loglinear.
     interactions
         The terms of a log-linear model.
+    at_most
+        A known bound on the whole population.
+    iterations
+        Latent classes: each chain's length. Default: as needed.
+    draws
+        Latent classes: put so many posterior draws of each row in the JSON.
     method
         One or more estimators.
     learner

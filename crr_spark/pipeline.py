@@ -9,7 +9,7 @@ from itertools import islice
 from typing import cast
 
 from crr_spark import __version__, schema
-from crr_spark.assumptions import AUTO, Pair, assumption_named, lists_used
+from crr_spark.assumptions import ASSUMPTIONS, AUTO, assumption_named, lists_used
 from crr_spark.assumptions.automatic import choose_assumption
 from crr_spark.assumptions.list_check import ListCheck
 from crr_spark.assumptions.support import implied_assumption
@@ -36,6 +36,7 @@ from crr_spark.engines.progress import Timings, log
 from crr_spark.engines.table import Table
 from crr_spark.errors import InputError
 from crr_spark.estimation.assembly import ESTIMATORS
+from crr_spark.estimation.known_bound import check_bound
 from crr_spark.inputs.checks.absent_lists import absent_lists
 from crr_spark.inputs.checks.lists_by_level import ListsByLevel
 from crr_spark.inputs.checks.suspect_numbers import SuspectNumbers, suspect_numbers
@@ -46,7 +47,9 @@ from crr_spark.settings import Settings, limits
 from crr_spark.tables import TABLES
 from crr_spark.tables.differences import Differences
 from crr_spark.tables.document import Fits, describe
+from crr_spark.tables.sensitivity import Sensitivity
 from crr_spark.tables.small_areas import with_small_areas
+from crr_spark.tables.tipping_points import TippingPoints
 from crr_spark.text.cures import Advisor
 
 STATISTICS = [*ESTIMATORS, SuspectNumbers(), ListsByLevel(), *DIAGNOSTICS, *TABLES]
@@ -89,12 +92,13 @@ def _run(
     with timings.stage("profile", "Checking the table and counting patterns"):
         prepared = prepare(source, settings, inputs)
     table = without_area(prepared.table, settings)
+    check_bound(table, settings)
     chosen = prepared.chosen
     as_asked = settings  # Before auto has chosen, which it does from all the lists.
     statistics = [*STATISTICS, Differences(compared_values(table, settings))]
     check = None
     if settings.assumption == AUTO:
-        assumption = Pair.name
+        assumption = assumption_named(AUTO, len(table.lists)).name
         if len(table.lists) > 2:
             check = _check_lists(table, settings, timings)
             choice = choose_assumption(table, check, settings)
@@ -102,6 +106,8 @@ def _run(
             assumption = choice.name
         settings = settings.model_copy(update={"assumption": assumption})
         chosen = lists_used(table.lists, settings)
+    if "odds_ratios" in ASSUMPTIONS[settings.assumption].refuses:  # It takes no odds ratio as 1.
+        statistics = [each for each in statistics if not isinstance(each, Sensitivity | TippingPoints)]
     assumptions = _assumptions(table, chosen, settings)
     modelled = bool(table.covariates or settings.probabilities)
     repeats = settings.repeats or default_repeats(assumptions[0], table.copies)

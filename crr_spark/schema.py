@@ -247,6 +247,40 @@ class AreaSums(TypedDict):
     by_group: dict[str, list[float]]  # The fields of `inference.small_areas.AreaSums`, in the order of the groups.
 
 
+class Frequency(TypedDict):
+    times: int  # 60 stands for that or more.
+    observed: int
+
+
+class Repeats(TypedDict):
+    """With one list."""
+
+    frequencies: list[Frequency]
+    poisson_p_value: float | None  # Of the test that counts are Poisson, given the covariates or groups.
+
+
+class ClassicalEstimate(TypedDict):
+    estimator: str  # "chapman", or with one list "chao", "zelterman" or "truncated_poisson".
+    group: Group
+    population: float
+    population_se: float
+    population_low: float
+    population_high: float | None
+
+
+class PosteriorRow(TypedDict):
+    group: Group
+    r_hat: float  # This and the next are the worst over any imputed copies.
+    effective_draws: float
+    draws: NotRequired[list[float]]  # Of the population, under --draws. The groups' add up to the whole's.
+
+
+class LatentClasses(TypedDict):
+    chains: int
+    iterations: int  # Of each chain.
+    rows: list[PosteriorRow]
+
+
 class Run(TypedDict):
     versions: dict[str, str]
     timings: dict[str, float]  # Seconds per stage, and "total".
@@ -272,6 +306,9 @@ class Document(TypedDict):
     cross_check: NotRequired[CrossCheck]
     loglinear_models: NotRequired[list[LogLinearModel]]
     hard_to_list: NotRequired[float]  # The people that the log-linear average adds to the whole's upper end.
+    latent_classes: NotRequired[LatentClasses]
+    repeats: NotRequired[Repeats]
+    classical_estimates: NotRequired[list[ClassicalEstimate]]
     assumption_choice: NotRequired[AssumptionChoice]
     curve: NotRequired[list[Step]]
     models: NotRequired[list[Model]]

@@ -90,7 +90,9 @@ class Assumption(ABC):
     name: ClassVar[str]  # As --assumption takes it.
     # The settings that it takes, of those that not every assumption does. "learner=NAME" stands for one value.
     supports: ClassVar[frozenset[str]] = frozenset()
+    refuses: ClassVar[frozenset[str]] = frozenset()  # The settings that it does not take, of those that most do.
     overlap_name: ClassVar[str] = "two lists"  # Completes "people who are on ...".
+    overlap_cure: ClassVar[str] = ""  # What to do about too little overlap, if not to merge lists.
 
     @classmethod
     def about(cls, lists: tuple[int, ...], table: CaptureTable, settings: Settings) -> "Assumption":
@@ -165,6 +167,10 @@ class Assumption(ABC):
     def with_own_uncertainty(self, size: PopulationEstimate, shares: PartShares) -> PopulationEstimate:
         """A size whose variance also has what the influence values leave out."""
         return size
+
+    def unseen_draws(self) -> np.ndarray | None:
+        """Where the interval comes from a posterior: its draws of the number unseen, as [row, draw]."""
+        return None
 
     def with_models(self, settings: Settings) -> "Assumption":
         """The form to use where predictions come from models, fitted or supplied."""

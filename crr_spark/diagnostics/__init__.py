@@ -1,13 +1,17 @@
 """What judges an estimate, and changes none: one file each, from its sums to its threshold, warning and cure."""
 
+from crr_spark.diagnostics.above_bound import AboveBound
 from crr_spark.diagnostics.borrowed_coverage import BorrowedCoverage
 from crr_spark.diagnostics.calibration import Calibration
+from crr_spark.diagnostics.classical import ClassicalEstimates
 from crr_spark.diagnostics.content import Content
 from crr_spark.diagnostics.correction_size import CorrectionSize
+from crr_spark.diagnostics.count_shape import CountShape
 from crr_spark.diagnostics.few_clusters import FewClusters
 from crr_spark.diagnostics.floor import FloorDependence
 from crr_spark.diagnostics.imputation import Imputation
 from crr_spark.diagnostics.keyless_readings import KeylessReadings
+from crr_spark.diagnostics.latent_classes import LatentClasses
 from crr_spark.diagnostics.level_counts import LevelCounts
 from crr_spark.diagnostics.loglinear_models import LogLinearModels
 from crr_spark.diagnostics.loglinear_status import LogLinearStatus
@@ -32,5 +36,6 @@ DIAGNOSTICS: list[Statistic] = [
     *(Overlap(), SparseLevels(), NoisyPatterns(), FloorDependence(), BelowObserved(), Convergence(), MethodGap()),
     *(BorrowedCoverage(), SmallLevels(), Misfit(), Stability()),
     *(ThinGroups(), FewClusters(), PairAgreement(), LogLinearModels(), LogLinearStatus(), MissedLinks()),
+    *(CountShape(), LatentClasses(), AboveBound(), ClassicalEstimates()),
     *(Calibration(), Imputation(), MissingLevels(), KeylessReadings(), UnlikeAreas()),
 ]

@@ -129,7 +129,7 @@ def as_entries(table: CaptureTable, wholes: Mapping[Key, Whole | None]) -> list[
 def _under(assumption: str, settings: Settings) -> Settings:
     """The run's settings for another assumption, with only the whole population and the doubly robust method."""
     changes = switching_to(assumption, given_options(settings)) or {}
-    changes |= dict.fromkeys(("probabilities", "method", "separate", "curve"))
+    changes |= dict.fromkeys(("probabilities", "method", "separate", "curve", "at_most"))
     return settings.model_copy(update={name: value or FIELDS[name].default for name, value in changes.items()})
 
 

@@ -67,7 +67,12 @@ class Overlap(Statistic):
 
         lacking = np.flatnonzero(~cells.identified)
         cures = assumption.cures_for_empty_cell(counts[lacking[0]], settings) if lacking.size else []
-        yield Finding(NO_OVERLAP, ~cells.identified, absent, cures)
+        yield Finding(_advised(NO_OVERLAP, assumption.overlap_cure), ~cells.identified, absent, cures)
         yield Finding(NESTED, cells.nested, inside)
         yield Finding(CONTRADICTED, contradicted(estimate.size, settings.level, settings.interval), refuted)
-        yield Finding(FEW_OVERLAPS, cells.scarcest < FEW_RECORDS, few)
+        yield Finding(_advised(FEW_OVERLAPS, assumption.overlap_cure), cells.scarcest < FEW_RECORDS, few)
+
+
+def _advised(problem: Problem, cure: str) -> Problem:
+    """The problem with an assumption's own `cure`, if it has one, after the sentence that says why it matters."""
+    return problem._replace(advice=f"{problem.advice.partition('. ')[0]}. {cure}") if cure else problem

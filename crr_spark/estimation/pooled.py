@@ -10,6 +10,7 @@ import numpy as np
 from crr_spark.estimation.estimate import Estimate
 from crr_spark.estimation.finding import Finding
 from crr_spark.estimation.keyless import keyless_in
+from crr_spark.estimation.known_bound import highest, largest_factor
 from crr_spark.inference.intervals import normal_quantile, population_bounds
 from crr_spark.inference.population import PopulationEstimate, concatenated, pool_copies
 from crr_spark.inference.second_reading import Keyless
@@ -52,13 +53,33 @@ class PooledEstimate:
         return np.array([np.concatenate(fits, axis=-1) for fits in copies])
 
     def size_at(self, odds_ratio: float) -> PopulationEstimate:
-        """The rows' estimates and their covariance, if the pair's odds ratio is this."""
+        """The rows' estimates and their covariance, if the pair's odds ratio is this. They keep within --at-most."""
+        if at_most := self.settings.at_most:
+            odds_ratio = min(odds_ratio, largest_factor(self.unbounded_size, at_most))
+        return self._pooled_at(odds_ratio)
+
+    @cached_property
+    def unbounded_size(self) -> PopulationEstimate:
+        """As the lists alone give it."""
+        return self._pooled_at(1.0)
+
+    def _pooled_at(self, odds_ratio: float) -> PopulationEstimate:
         copies = [[fit.estimate.size_at(odds_ratio).take(fit.rows) for fit in fits] for fits in self.copies]
         return pool_copies(list(map(concatenated, copies)))
 
     @cached_property
     def size(self) -> PopulationEstimate:
         return self.size_at(1.0)
+
+    @cached_property
+    def draws(self) -> np.ndarray | None:
+        """Of the population, as [row, draw], where the assumption has a posterior. Imputed copies' are put together."""
+        copies = []
+        for estimate, rows, _ in (fits[0] for fits in self.copies):
+            if (unseen := estimate.analysis.assumption.unseen_draws()) is None:
+                return None
+            copies.append((estimate.cells.observed[:, None] + unseen)[rows])
+        return np.hstack(copies)
 
     @cached_property
     def identified(self) -> np.ndarray:
@@ -94,11 +115,18 @@ class PooledEstimate:
         self, size: PopulationEstimate, level: float | None = None, kind: str = ""
     ) -> tuple[np.ndarray, np.ndarray]:
         """The ends of the interval. The upper is infinite where there is none."""
-        low, high = population_bounds(size, level or self.settings.level, kind or self.settings.interval)
+        level = level or self.settings.level
+        low, high = population_bounds(size, level, kind or self.settings.interval)
+        if self.draws is not None:
+            low, high = np.quantile(self.draws, [(1 - level) / 2, (1 + level) / 2], axis=1)
+            low = np.clip(low, size.observed, size.population)
+            high = np.maximum(high, size.population)
         if self.keyless:
-            z = normal_quantile(level or self.settings.level)
+            z = normal_quantile(level)
             raised = size.population + self.keyless.reach(high - size.population, size.population, z)
             high = np.where(self.keyless.share > 0, raised, high)
+        if self.settings.at_most:
+            high = np.minimum(high, highest(size, self.settings.at_most))
         unbounded = np.any([~self.identified, *(f.rows for f in self.findings if f.problem.unbounded)], axis=0)
         return np.where(self.identified, low, size.observed), np.where(unbounded, np.inf, high)
 

@@ -61,7 +61,7 @@ class Census:
         sizes = sizes.sort_values("count", ascending=False, kind="stable")
         patterns = sizes["pattern"].to_numpy()
         zones = sizes[ZONE].to_numpy()
-        lists = len(table.lists)
+        lists = max(len(table.lists), int(patterns.max()).bit_length())  # One list has a bit for each time.
         common = patterns[:_MOST_PROFILES], zones[:_MOST_PROFILES]
         nearest = [_distances(*own, *common, lists).argmin() for own in zip(patterns, zones, strict=True)]
         census = cls(lists, *common, xxhash64([patterns, zones], 0), np.array(nearest), cells, places)

@@ -22,6 +22,7 @@ from crr_spark.inputs.people.blanks import blanks_of, imputable
 from crr_spark.inputs.people.clusters import key_by_cluster, without_lone_clusters
 from crr_spark.inputs.people.imputing import cells_of_each_copy, impute
 from crr_spark.inputs.people.merging import merge_records
+from crr_spark.inputs.people.one_source import check_one_is_meant, with_times
 from crr_spark.inputs.people.operating import coverage_of, with_zones
 from crr_spark.inputs.people.rules import with_rankings
 from crr_spark.inputs.people.selecting import MEETS, VERDICT, Selector, select_people
@@ -71,9 +72,13 @@ def prepare(source: Source, settings: Settings, inputs: Sequence[str]) -> Prepar
         to_merge = records_to_merge(reading, identity, settings)
         lots = Lots(listed(with_a_key(reading.rows, settings)), settings.seed)
         merged = merge_records(to_merge, counts.rows, variables.all, lists, identity, codes, reading.rankings, lots)
-        selection = select_people(merged.people, selector, codes, counts.rows) if selector else None
+        by_repeats = ["repeats"] if len(lists.names) == 1 else []
+        selection = select_people(merged.people, selector, codes + by_repeats, counts.rows) if selector else None
         people = (selection or merged).people
         discrete = (selection or merged).cells
+        if by_repeats:
+            check_one_is_meant(reading, merged, settings)
+            people, discrete = map(with_times, (people, discrete))
     else:
         people = listed(records)
         discrete = extend(listed(reading.cells), variables.codes | {"count": "people"})
@@ -104,6 +109,8 @@ def prepare(source: Source, settings: Settings, inputs: Sequence[str]) -> Prepar
         keyless = pd.concat([keyless.assign(copy=copy) for copy in range(table.copies)], ignore_index=True)
     linkage = assess_linkage(table, reading, listed(for_recall), period, settings)._replace(records=listed(records))
     table = replace(table, quality=linkage.quality, keyless=keyless.assign(group=_group_or_none(keyless, groups)))
+    if len(lists.names) == 1:  # A record with no key may be one more of someone who is counted already.
+        table = replace(table, keyless_in_sizes=False)
     evidence = Evidence(settings, reading, counts, person, merged, linkage, table, blanks, named, filled, selection)
     ledger = ledger_of(evidence)
     check_expected_sizes(ledger, settings)

@@ -19,12 +19,13 @@ def conflicts(s: "Settings", learners: Sequence[str]) -> list[str]:
     """Faults in how the settings go together. Those that need the table are found when it is read."""
     long_form = bool(s.entity or s.source)
     named_learner = isinstance(s.learner, str)
+    picks_one_source = s.assumption == "one-list" and (long_form or s.key) and "+" not in "".join(s.lists)
     borrowing = borrowing_conflict(s)
     rules = [
         (bool(s.entity) != bool(s.source), "Long form needs both --entity and --source. Give the other."),
         (
-            long_form + bool(s.key) + bool(s.pattern) + bool(s.totals) > 1,
-            "--entity, --key, --pattern and --totals describe different shapes of table. Give only one.",
+            long_form + bool(s.key) + bool(s.pattern) + bool(s.totals) + bool(s.times) > 1,
+            "--entity, --key, --pattern, --totals and --times describe different shapes of table. Give only one.",
         ),
         (
             (long_form or s.key) and (s.count or s.id or s.probabilities),
@@ -34,8 +35,35 @@ def conflicts(s: "Settings", learners: Sequence[str]) -> list[str]:
             ),
         ),
         (
-            not (long_form or s.key or s.pattern or s.totals or s.lists) or len(s.lists) == 1,
-            "Name at least two lists, as in --lists a,b. For other shapes see --entity, --key, --pattern and --totals.",
+            not (long_form or s.key or s.pattern or s.totals or s.times or s.lists)
+            or (len(s.lists) == 1 and not (s.times or picks_one_source)),
+            "Name at least two lists, as in --lists a,b. For other shapes see --entity, --key, --pattern and --totals, "
+            "and for one list with repeats, --times or --assumption one-list.",
+        ),
+        (
+            s.times and (s.lists or s.yes),
+            Fault("Under --times there is one list, and that column says who is on it.", _without(s, "lists", "yes")),
+        ),
+        (
+            s.times and folded(s.times) == folded(s.count or ""),
+            Fault(
+                "--times says how often a person is listed, and --count how many people a row is.", _without(s, "count")
+            ),
+        ),
+        (
+            s.assumption == "one-list" and not (long_form or s.key or s.times),
+            Fault(
+                "--assumption one-list needs --times, or a row for each record with --entity or --key.",
+                Cure({"assumption": None}),
+            ),
+        ),
+        (
+            s.at_most and s.curve,
+            Fault(
+                "--at-most bounds the whole and its groups, and not a curve's steps.",
+                _without(s, "curve"),
+                _without(s, "at_most"),
+            ),
         ),
         (
             s.pair and not s.all_pairs and (len(s.pair) != 2 or s.pair[0] == s.pair[1]),

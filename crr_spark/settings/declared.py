@@ -79,6 +79,7 @@ class Settings(BaseModel):
     key: Names = _shape((), "COLUMNS", "One input per list, matched exactly on these columns.")
     pattern: str | None = _shape(None, "COLUMN", "One column of capture histories such as 011.")
     totals: Names = _shape((), "MARKED,CAUGHT,BOTH", "A row gives two lists' sizes and their overlap.")
+    times: str | None = _shape(None, "COLUMN", "One list, and how often each person is on it.")
     period: str | None = _shape(None, "COLUMN", "Under --entity or --key: a person counts once in each period.")
     merge: Rules = _shape((), "NAME=RULE,...", "Where records differ: earliest, latest, ever:VALUE, prefer:SOURCE.")
     where_person: Label = _shape(None, "CONDITIONS", "As --where, after each person's records are merged.")
@@ -124,10 +125,17 @@ class Settings(BaseModel):
     )
 
     pair: Names = _method((), "A,B|all", "The two lists assumed independent. Default: the first two.")
-    assumption: Literal["auto", "pair", "no-interaction", "loglinear"] = _method(
+    assumption: Literal["auto", "pair", "no-interaction", "loglinear", "latent-class", "one-list"] = _method(
         "auto", "", "What identifies the population. auto: the first pair if other lists confirm it, or else loglinear."
     )
     interactions: Names = _method(("auto",), "A:B,A:C:D|none|auto", "The terms of a log-linear model.")
+    at_most: int | None = _method(None, "N", "A known bound on the whole population.", ge=1, le=limits.ALL_PEOPLE)
+    iterations: int | None = _method(
+        None, "N", "Latent classes: each chain's length. Default: as needed.", ge=200, le=limits.ITERATIONS
+    )
+    draws: int | None = _method(
+        None, "N", "Latent classes: put so many posterior draws of each row in the JSON.", ge=1, le=limits.DRAWS
+    )
     method: Methods = _method(("dr",), "dr,plugin,tmle", "One or more estimators.", min_length=1)
     learner: Any = _method("auto", "NAME", f"One of {', '.join(LEARNERS)}.")
     preset: Literal["paper"] | None = _method(None, "", "The paper's procedure.")

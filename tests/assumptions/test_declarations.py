@@ -25,10 +25,11 @@ GIVEN = {
 }
 
 
-@pytest.mark.parametrize("assumption", ASSUMPTIONS)
+@pytest.mark.parametrize("assumption", [name for name in ASSUMPTIONS if name != "one-list"])
 @pytest.mark.parametrize("name", GIVEN)
 def test_an_option_runs_if_it_is_declared_and_is_otherwise_refused_with_cures_that_work(assumption, name):
     options = {**OPTIONS, "assumption": assumption, name: GIVEN[name]}
+    options |= {"iterations": 200} if assumption == "latent-class" else {}
     if {name, f"{name}={GIVEN[name]}"} & ASSUMPTIONS[assumption].supports:
         assert crr_spark.estimate(TABLE, **options).population
         return

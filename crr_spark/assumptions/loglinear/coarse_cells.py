@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crr_spark.capture import CaptureTable
 from crr_spark.inference.cells import Cells, overlapping
 
 # The columns. As in any `Cells`, the first is for people on none of the lists, and here it is empty.
@@ -19,6 +20,13 @@ class CoarseCells(Cells):
     """People by whether they are on one list or on several."""
 
     inflation: np.ndarray | float = 0.0  # [group]: what small counts add to its own fit, on average.
+
+    @classmethod
+    def of(cls, table: CaptureTable) -> "CoarseCells":
+        """By group."""
+        group, pattern, count = (table.profile[name].to_numpy() for name in ("group", "pattern", "count"))
+        counts = np.bincount(group * COLUMNS + column_of(pattern), count, len(table.groups) * COLUMNS)
+        return cls(counts.reshape(-1, COLUMNS), np.array([ON_SEVERAL]))
 
     @property
     def overlap(self) -> np.ndarray:

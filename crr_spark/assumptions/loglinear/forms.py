@@ -7,7 +7,6 @@ import numpy as np
 
 from crr_spark.assumptions.loglinear.coarse_cells import (
     BORROWING,
-    COLUMNS,
     ON_ONE,
     ON_SEVERAL,
     UNUSABLE,
@@ -51,10 +50,7 @@ class LogLinear(Assumption):
 
     @classmethod
     def about(cls, lists: tuple[int, ...], table: CaptureTable, settings: Settings) -> "LogLinear":
-        group, pattern, count = (table.profile[name].to_numpy() for name in ("group", "pattern", "count"))
-        counts = np.bincount(group * COLUMNS + column_of(pattern), count, len(table.groups) * COLUMNS)
-        cells = CoarseCells(counts.reshape(-1, COLUMNS), cls.needed_cells(len(lists)))
-        return cls(lists, list(table.lists), cells, ())
+        return cls(lists, list(table.lists), CoarseCells.of(table), ())
 
     @classmethod
     def table_for(cls, table: CaptureTable) -> CaptureTable:

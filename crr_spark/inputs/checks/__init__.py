@@ -19,6 +19,7 @@ from crr_spark.inputs.checks import (
     measured_recall,
     merge_bias,
     merged_records,
+    merged_repeats,
     near_matches,
     placeholder_keys,
     placeholder_parts,
@@ -75,6 +76,7 @@ RECORD_CHECKS: list[Check] = [
         several_periods.several_periods, chance_links.chance_links, codings.coded_differently, merge_bias.reveals_lists
     ),
     first_of(several_periods.follow_ups, split_people.split_by_period),
+    merged_repeats.reveals_repeats,
     split_people.split_by_where,
     merged_records.repeats,
     merged_records.disagreements,

@@ -41,7 +41,7 @@ class Agreement(NamedTuple):
 
 
 def near_matches(evidence: Evidence) -> list[InputNotice]:
-    if len(evidence.settings.key) < 2:
+    if len(evidence.settings.key) < 2 or len(evidence.table.lists) < 2:
         return []
     linkage = evidence.linkage
     key = {evidence.reading.source.column(name, "--key"): name for name in evidence.settings.key}

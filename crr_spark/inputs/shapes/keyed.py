@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from crr_spark.assumptions import OneList
 from crr_spark.errors import InputError
 from crr_spark.inputs.shapes.long import Long
 from crr_spark.inputs.shapes.shape import Find, bits_by_source
@@ -17,4 +18,4 @@ class Keyed(Long):
         if empty := [name for name in self.inputs if folded(name) not in map(folded, sources)]:
             raise InputError(f"The input {empty[0]!r} has no rows. Check its feed, or leave it out.")
         names = self.settings.lists or tuple(self.inputs)
-        return names, bits_by_source(names, sources, "input")
+        return names, bits_by_source(names, sources, "input", self.settings.assumption == OneList.name)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from crr_spark.assumptions import AUTO, OneList
 from crr_spark.errors import Faults, InputError
 from crr_spark.inputs.columns.levels import levels
 from crr_spark.inputs.columns.row_numbers import RowFault
@@ -41,4 +42,4 @@ class Long(Shape):
     def choose(self, sources: list[str]) -> tuple[tuple[str, ...], Mapping[str, int]]:
         """The lists' names, and each source's bit."""
         names = self.settings.lists or tuple(sources)
-        return names, bits_by_source(names, sources, "source")
+        return names, bits_by_source(names, sources, "source", self.settings.assumption in (AUTO, OneList.name))

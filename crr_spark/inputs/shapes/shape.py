@@ -49,16 +49,19 @@ class Shape(ABC):
         """From the distinct values of those columns. Faults are added or raised."""
 
 
-def bits_by_source(names: Sequence[str], sources: Sequence[str], kind: str) -> Mapping[str, int]:
+def bits_by_source(
+    names: Sequence[str], sources: Sequence[str], kind: str, takes_one: bool = False
+) -> Mapping[str, int]:
     """Each source's bit in a pattern, and 0 for a source that is in none of the lists.
 
     `names` are the lists, each of which is a source or several joined by +. `kind` is what errors call a source.
+    `takes_one` is true where the repeats within a single list will do.
     """
     limits.check_list_count(len(names))
     known = {folded(source): source for source in sources}
     bits = dict.fromkeys(sources, 0)
     faults = Faults()
-    if len(names) < 2:
+    if len(names) < 2 and not takes_one:
         faults.append(f"There is only one {kind}, {names[0]!r}. An estimate needs at least two lists.")
     for position, name in enumerate(names):
         for part in [name] if folded(name) in known else name.split("+"):

@@ -28,6 +28,8 @@ def change_notices(run: Run, last: Run) -> list[Notice]:
 
 
 def described(run: Run) -> str:
+    if len(run["pair"]) == 1:
+        return f"the repeats within {run['pair'][0]}"
     if len(run["pair"]) == 2:
         return f"the pair {listing(run['pair'])}"
     assumption = ASSUMPTIONS.get(run.get("assumption") or "")

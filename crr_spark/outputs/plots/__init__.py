@@ -14,7 +14,7 @@ def names(document: Document) -> list[str]:
     """The plots that apply to this result."""
     applies = {
         "groups": views.groups(document),
-        "overlap": document["patterns"],
+        "overlap": document["patterns"] and len(document["input"]["lists"]) > 1,
         "pairs": views.wholes(document)[1:],
         "cross_check": document.get("cross_check"),
         "sensitivity": any(row["population"] and not row["group"] for row in document.get("sensitivity", [])),

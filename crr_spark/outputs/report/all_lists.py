@@ -1,4 +1,4 @@
-"""What the summary and the report say of all the lists at once: the cross-check, and the log-linear models."""
+"""What the summary and the report say of all the lists at once: the cross-check, and the models behind it."""
 
 from crr_spark.assumptions import ASSUMPTIONS
 from crr_spark.outputs import views
@@ -111,6 +111,19 @@ def loglinear_models(document: Document) -> Section | None:
         )
     title = "The log-linear model" if is_named else "The best log-linear models"
     return Section(title, notes, header, rows, labels=int(has_parts))
+
+
+def latent_classes(document: Document) -> Section | None:
+    if not ((found := document.get("latent_classes")) and found["rows"]):
+        return None
+    r_hat = max(row["r_hat"] for row in found["rows"])
+    effective = min(row["effective_draws"] for row in found["rows"])
+    notes = [
+        "The estimate is the posterior median, and the interval is from the posterior's quantiles.",
+        f"After {found['iterations']:,} iterations of {found['chains']} chains, R-hat is at most {r_hat:.3f}, "
+        f"and there are at least {effective:,.0f} effective draws.",
+    ]
+    return Section("The latent classes", notes)
 
 
 def _model_cells(model: LogLinearModel, has_fit: bool) -> list[str]:

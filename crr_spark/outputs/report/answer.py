@@ -29,6 +29,8 @@ class Answer:
     next_command: str | None  # and how to have it.
     population: str
     interval: str | None
+    is_lower_bound: bool  # Whether the estimate is one, as it is from one list.
+    overlap: str  # Completes "people who are ...".
     seen: str
     assumption: str
     choice: str | None  # Why that assumption, where the data chose it.
@@ -67,6 +69,8 @@ def answer(document: Document) -> Answer:
         next_command=next_command(document, cure) if cure else None,
         population=people(whole["population"]) if known else span(whole["population_low"], None),
         interval=f"{interval_name(document['settings']['level'])} {bounds}" if known else None,
+        is_lower_bound=known and len(whole["lists"]) == 1,
+        overlap=_overlap(whole["lists"]),
         seen=_seen(document, is_rejected),
         assumption=_assumption(document),
         choice=why_chosen(document),
@@ -92,10 +96,15 @@ def _together(document: Document) -> str | None:
     return f"All the lists together give {people(entry['population'])} ({bounds})."
 
 
+def _overlap(lists: list[str]) -> str:
+    if len(lists) == 1:
+        return "listed more than once"
+    return "on two or more lists" if len(lists) > 2 else f"on both {listing(lists)}"
+
+
 def _seen(document: Document, is_rejected: bool) -> str:
     whole = views.whole(document)
-    shared = "two or more lists" if len(whole["lists"]) > 2 else f"both {listing(whole['lists'])}"
-    text = f"{people(whole['observed'])} observed, {people(whole['overlap'])} of them on {shared}."
+    text = f"{people(whole['observed'])} observed, {people(whole['overlap'])} of them {_overlap(whole['lists'])}."
     if whole["population"] is None or is_rejected:
         return text
     unseen = whole["population"] - people_observed(document)

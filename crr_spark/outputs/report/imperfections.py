@@ -40,6 +40,10 @@ def what_ok_says(document: Document) -> str:
     covered += ["the choice of model"] if len(document.get("loglinear_models", [])) > 1 else []
     flaws = "any further flaw in the lists" if shares else "wrong links or records"
     text = f"The data show no fault. The interval covers {listing(covered)}, but not {flaws} or a wrong assumption."
+    if len(views.whole(document)["lists"]) == 1:
+        return (
+            f"{text} People who differ in hidden ways put the truth above the estimate, and often above the interval."
+        )
     points = _tipping_points(document)
     return f"{text} The truth lies outside it {min(points)[1]}." if points else text
 
@@ -61,7 +65,8 @@ def _tipping_points(document: Document) -> list[tuple[float, str]]:
         found.append((share, f"if {further or 'over '}{percent(share)} of the matches were missed"))
     if share := points["erroneous_records"]:
         found.append((share, f"if {further or 'over '}{percent(share)} of the unlinked records are erroneous"))
-    if ratio := points["odds_ratio"]:
+    is_bounded = views.whole(document)["population_high"] == document["settings"].get("at_most")
+    if (ratio := points["odds_ratio"]) and not is_bounded:
         which = (
             "the lists' odds ratio"
             if len(views.whole(document)["lists"]) == 2

@@ -6,7 +6,7 @@ from typing import Any
 
 from crr_spark.outputs import views
 from crr_spark.outputs.formatting import NOTHING, group_name, interval_name, people, percent, span
-from crr_spark.outputs.report import all_lists, blank_keys, imperfections
+from crr_spark.outputs.report import all_lists, blank_keys, imperfections, one_list
 from crr_spark.outputs.report.section import Section
 from crr_spark.schema import Document, Step
 from crr_spark.text.wording import listing
@@ -20,6 +20,9 @@ def sections(document: Document, limit: int) -> dict[str, Section]:
         "groups": _groups(document, limit),
         "pairs": _pairs(document, limit),
         "loglinear": all_lists.loglinear_models(document),
+        "latent_classes": all_lists.latent_classes(document),
+        "repeats": one_list.repeats(document),
+        "classical": one_list.classical_estimates(document, limit),
         "cross_check": all_lists.cross_check(document, limit),
         "completeness": _completeness(document),
         "differences": _differences(document, limit),

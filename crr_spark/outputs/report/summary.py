@@ -44,7 +44,8 @@ def _notice(label: str, notice: Notice) -> list[str]:
 
 
 def _lead(said: Answer) -> list[str]:
-    population = f"Population: {said.population}" + (f" ({said.interval})" if said.interval else "")
+    label = "Population, as a lower bound" if said.is_lower_bound else "Population"
+    population = f"{label}: {said.population}" + (f" ({said.interval})" if said.interval else "")
     status = f"Status: {said.status}. {said.verdict}"
     cause = _notice("Cause: ", said.causes[0]) if said.causes else []
     if said.status != "weak":
