@@ -127,7 +127,7 @@ def estimate(
     json
         Print the JSON, and nothing else.
     entity
-        Long form: the column, or columns, naming each record's person.
+        The column, or columns, naming each row's person, who has several.
     source
         Long form: the column that names each record's list.
     key

@@ -158,6 +158,8 @@ class LocalTable:
             case t.Step(column, edges):
                 numbers = self.data[column].to_numpy()
                 return np.where(np.isnan(numbers), 0, np.searchsorted(edges, numbers, side="right")).astype(np.int64)
+            case t.EndsIn(column, ending):
+                return _ends_in(self.data[column], ending).fill_null(False).cast(pa.int64())
             case t.Bits(parts):
                 return reduce(pc.bit_wise_or, map(self._evaluate, parts))
             case t.Hash(columns, seed):
@@ -175,6 +177,14 @@ def _thread_pools() -> ThreadpoolController:
 def _hashed(columns: list[np.ndarray], seed: int) -> np.ndarray:
     starts = range(0, max([1, *map(len, columns)]), _HASH_BLOCK)
     return np.concatenate([xxhash64([column[at : at + _HASH_BLOCK] for column in columns], seed) for at in starts])
+
+
+def _ends_in(values: pa.ChunkedArray, ending: str) -> pa.ChunkedArray:
+    if pa.types.is_string(values.type):
+        return pc.ends_with(values, ending)
+    whole = pc.abs(values.cast(pa.int64(), safe=False))
+    modulus = 10 ** len(ending)
+    return pc.equal(pc.subtract(whole, pc.multiply(pc.divide(whole, modulus), modulus)), int(ending))
 
 
 def float_text(values: pa.Array | pa.ChunkedArray, below: int) -> pa.Array | pa.ChunkedArray:

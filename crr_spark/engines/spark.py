@@ -112,6 +112,8 @@ class SparkTable:
                     return replaced
                 case t.Step(column, edges):
                     return _step(F.col(column), edges)
+                case t.EndsIn(column, ending):
+                    return _ends_in(F.col(column), self.schema.field(column).type, ending)
                 case t.Bits(parts):
                     operands = [evaluate(part, f"{name}_{number}") for number, part in enumerate(parts)]
                     return reduce(lambda left, right: left.bitwiseOR(right), operands)
@@ -231,6 +233,12 @@ def _step(numbers: Column, edges: Sequence[float]) -> Column:
     for reached, edge in enumerate(edges):
         case = case.when(numbers < float(edge), reached)
     return case.otherwise(len(edges)).cast("long")
+
+
+def _ends_in(values: Column, kind: pa.DataType, ending: str) -> Column:
+    if pa.types.is_string(kind):
+        return F.when(values.endswith(ending), 1).otherwise(0).cast("long")
+    return F.when(F.abs(values % 10 ** len(ending)) == int(ending), 1).otherwise(0).cast("long")
 
 
 def _wall_clock(times: Column, zone: str) -> Column:

@@ -83,6 +83,14 @@ class Step:
 
 
 @dataclass(frozen=True)
+class EndsIn:
+    """1 where a text ends so, or these are a whole number's last digits, and else 0. It is cheaper than a hash."""
+
+    column: str
+    ending: str
+
+
+@dataclass(frozen=True)
 class Bits:
     """Bitwise or."""
 
@@ -124,6 +132,7 @@ Expression = (
     | Lookup
     | Replaced
     | Step
+    | EndsIn
     | Bits
     | Hash
     | Checksum

@@ -1,8 +1,9 @@
 """Choosing the engine, and opening each frame or path on it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -16,10 +17,11 @@ from crr_spark.inputs.changes import RowWatch
 from crr_spark.inputs.columns.bands import with_bands
 from crr_spark.inputs.columns.numbers_and_dates import Hints
 from crr_spark.inputs.columns.recoding import recoded
-from crr_spark.inputs.formats.headers import told_apart
+from crr_spark.inputs.formats.headers import Keep, told_apart
 from crr_spark.inputs.renaming import check_keys, renamed
 from crr_spark.inputs.repeated_names import refuse_repeated_names
 from crr_spark.inputs.source import Source
+from crr_spark.inputs.spare_columns import read_with_spare, spare_positions
 from crr_spark.inputs.stacking import stacked
 from crr_spark.inputs.whole_names import NAMING_COLUMNS, NAMING_LISTS, check_whole_names
 from crr_spark.settings import Settings
@@ -81,45 +83,46 @@ def with_column_rules(source: Source, settings: Settings) -> Source:
         return with_bands(recoded(source, settings, hints), settings, hints)
 
 
-def _needed(settings: Settings) -> Callable[[str], bool]:
+def _needed(settings: Settings) -> Keep:
     """Whether the run reads a column of this name."""
     wanted = set(map(folded, settings.columns))
     return lambda name: bool(settings.records) or folded(name) in wanted
 
 
-def _open(
-    data: Any, settings: Settings, spark: "SparkSession | None", needed: Callable[[str], bool]
-) -> dict[str, Source]:
+def _open(data: Any, settings: Settings, spark: "SparkSession | None", needed: Keep) -> dict[str, Source]:
     """An input's table under the name '', or each of the lists that it holds under its own."""
     if not isinstance(data, str):
-        source = _of_frame(frames.with_plain_columns(data, settings), spark, needed)
+        source = _of_frame(frames.with_plain_columns(data, settings), spark, needed, settings)
         return {"": replace(source, row_watch=RowWatch()) if spark and session.is_spark_frame(data) else source}
-    opened = formats.read_spark(spark, data, settings, needed) if spark else formats.read_local(data, settings, needed)
+    read = partial(formats.read_spark, spark, data, settings) if spark else partial(formats.read_local, data, settings)
+    opened = read_with_spare(read, data, settings, needed)
     parts = opened if isinstance(opened, dict) else {"": opened}
-    return {title: _of_file(data, part, spark, needed) for title, part in parts.items()}
+    return {title: _of_file(data, part, spark, needed, settings) for title, part in parts.items()}
 
 
-def _of_file(path: str, opened: Any, spark: "SparkSession | None", needed: Callable[[str], bool]) -> Source:
+def _of_file(path: str, opened: Any, spark: "SparkSession | None", needed: Keep, settings: Settings) -> Source:
     if isinstance(opened, formats.Snapshot):
         watch = RowWatch() if opened.version is None else None
-        source = replace(_of_frame(opened.frame, spark, needed), version=opened.version, row_watch=watch)
+        source = replace(_of_frame(opened.frame, spark, needed, settings), version=opened.version, row_watch=watch)
     elif isinstance(opened, pa.Table):
         version = frames.notes(opened).get("version")
-        source = _of_frame(frames.with_session_zone(opened, spark), spark, needed)
+        source = _of_frame(frames.with_session_zone(opened, spark), spark, needed, settings)
         source = replace(source, version=int(version) if version else None, file_notices=formats.notices_of(opened))
     else:
-        source = replace(_of_frame(opened, spark, needed), file_watches=[formats.FileWatch(path, opened)])
-    return replace(source, untyped=all(map(pa.types.is_string, source.table.schema.types)))
+        source = replace(_of_frame(opened, spark, needed, settings), file_watches=[formats.FileWatch(path, opened)])
+    kinds = [source.table.schema.field(column).type for column, name in source.names.items() if needed(name)]
+    return replace(source, untyped=all(map(pa.types.is_string, kinds)))
 
 
-def _of_frame(data: Any, spark: "SparkSession | None", needed: Callable[[str], bool]) -> Source:
+def _of_frame(data: Any, spark: "SparkSession | None", needed: Keep, settings: Settings) -> Source:
     header = told_apart(frames.header(data))
-    positions = {f"c{position}": position for position, name in enumerate(header) if needed(name)} or {"c0": 0}
+    spare = spare_positions(data, header, settings, needed)
+    positions = {f"c{at}": at for at, name in enumerate(header) if needed(name) or at in spare} or {"c0": 0}
     noted = frames.notes(data)
     return Source(
         frames.on_engine(data, positions, spark),
         names={column: header[position] for column, position in positions.items()},
-        unread=[name for name in header if not needed(name)],
+        unread=[name for at, name in enumerate(header) if not (needed(name) or at in spare)],
         semicolons=noted.get("delimiter") == ";",
         encoding=noted.get("encoding"),
     )

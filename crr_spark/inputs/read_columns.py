@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 
+import pyarrow as pa
+
 from crr_spark.assumptions import lists_used
 from crr_spark.capture import PLACE, SUPPLIED, Variable
-from crr_spark.engines.table import Checksum, Constant, Expression, Number, Product, Table, extend
+from crr_spark.engines.table import Checksum, Constant, Expression, Lookup, Number, Product, Table, extend
 from crr_spark.errors import Faults, InputError
+from crr_spark.inputs.columns.as_written import with_lists_as_written
 from crr_spark.inputs.columns.band_checks import checked_bands
 from crr_spark.inputs.columns.carried_values import with_carried_values
 from crr_spark.inputs.columns.conversion import Typed, give_types
@@ -45,7 +48,8 @@ def read_columns(source: Source, shape: Shape, settings: Settings) -> Reading:
     """Raises one InputError for all the faults that it finds."""
     hints = Hints(settings.decimal, settings.date_order, source.semicolons)
     with rows_kept(source, settings, hints) as kept:
-        reshaped = shape.reshape(with_outside(checked_bands(kept, settings), shape, settings, hints))
+        placed = with_outside(checked_bands(kept, settings), shape, settings, hints)
+        reshaped = with_lists_as_written(placed, shape.reshape(placed))
         return _read(with_missing_blanked(reshaped, settings, hints), shape, settings, hints)
 
 
@@ -60,6 +64,8 @@ def _read(source: Source, shape: Shape, settings: Settings, hints: Hints) -> Rea
         limits.check_list_count(len(settings.lists))
         if any(roles.lists):
             lists = shape.read_lists(tally, roles.lists, faults)
+    if roles.row_per_record and not lists.source:  # Rows that name their own lists all come from one source.
+        lists = replace(lists, source=Lookup("id", pa.array([0]), [0]))
     chosen: list[tuple[int, ...]] = []
     with faults.gather():
         chosen = lists_used(lists.names, settings) if lists.names else []

@@ -1,7 +1,7 @@
 """An opened input: a table on an engine, under plain column names."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from crr_spark.engines.table import Table
@@ -43,7 +43,7 @@ class FilteredRows(NamedTuple):
 class Source:
     table: Table
     names: Mapping[str, str]  # From the table's columns to the user's names for them.
-    unread: Sequence[str] = ()  # The names of columns that the run does not need.
+    unread: Sequence[str] = ()  # The names of columns that neither the run nor its checks need.
     untyped: bool = False  # Read from text, so that every column is a string.
     semicolons: bool = False
     encoding: str | None = None  # Of a text file that is not UTF-8.
@@ -52,6 +52,7 @@ class Source:
     row_watch: RowWatch | None = None
     inputs: Sequence[str] = ()  # Their names. Under --key there is one for each list.
     bands: Sequence[BandColumn] = ()
+    as_written: Mapping[str, str] = field(default_factory=dict)  # Under --yes filled, by each list's column of marks.
     # Evidence for the checks.
     rule_notices: Sequence[InputNotice] = ()  # From --recode and --bands.
     file_notices: Sequence[InputNotice] = ()  # What only a file's reader can see.

@@ -34,7 +34,7 @@ def _in_one_zone(sources: Mapping[str, Source], key: str) -> dict[str, Source]:
 
 def _lacking_columns(sources: Mapping[str, Source], settings: Settings) -> list[LackingColumn]:
     """Each column that an option names, in each input that lacks it while another has it."""
-    lists_are_columns = not (settings.key or settings.entity or settings.pattern)
+    lists_are_columns = not (settings.key or settings.source or settings.pattern)
     naming = settings.model_copy(update={"rename": (), "lists": settings.lists if lists_are_columns else ()})
     named = {folded(name): name.strip() for name in naming.columns}
     return [
@@ -48,7 +48,7 @@ def _lacking_columns(sources: Mapping[str, Source], settings: Settings) -> list[
 
 def _lacking_lists(lacking: list[LackingColumn], settings: Settings) -> list[LackingColumn]:
     """An input without a list's column has all its rows read as absent from that list."""
-    if settings.key or settings.entity or settings.pattern:  # --lists then names no columns.
+    if settings.key or settings.source or settings.pattern:  # --lists then names no columns.
         return []
     columns = {folded(part) for name in settings.lists for part in (name, *name.split("+"))}
     return [each for each in lacking if folded(each.column) in columns]

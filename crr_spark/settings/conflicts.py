@@ -18,13 +18,25 @@ CORRECTIONS = ("recall", "precision", "erroneous", "quality", "check_key")
 def conflicts(s: "Settings", learners: Sequence[str]) -> list[str]:
     """Faults in how the settings go together. Those that need the table are found when it is read."""
     long_form = bool(s.entity or s.source)
+    rows_name_lists = (len(s.lists) > 1 or s.pattern) and s.assumption != "one-list"
+    merges_rows = bool(s.entity and not s.source and rows_name_lists)
     named_learner = isinstance(s.learner, str)
     picks_one_source = s.assumption == "one-list" and (long_form or s.key) and "+" not in "".join(s.lists)
     borrowing = borrowing_conflict(s)
     rules = [
-        (bool(s.entity) != bool(s.source), "Long form needs both --entity and --source. Give the other."),
         (
-            long_form + bool(s.key) + bool(s.pattern) + bool(s.totals) + bool(s.times) > 1,
+            bool(s.entity) != bool(s.source) and not merges_rows,
+            "Long form needs both --entity and --source. Give the other.",
+        ),
+        (
+            merges_rows and (s.skip_blank_keys or s.check_key),
+            Fault(
+                "Under --entity with no --source, each row already says which lists it is on.",
+                _without(s, "skip_blank_keys", "check_key"),
+            ),
+        ),
+        (
+            (long_form and not merges_rows) + bool(s.key) + bool(s.pattern) + bool(s.totals) + bool(s.times) > 1,
             "--entity, --key, --pattern, --totals and --times describe different shapes of table. Give only one.",
         ),
         (
@@ -120,7 +132,7 @@ def conflicts(s: "Settings", learners: Sequence[str]) -> list[str]:
             for rule in s.merge
         ),
         (
-            s.yes and (long_form or s.key or s.totals),
+            s.yes and (s.source or s.key or s.totals),
             "--yes is for list columns and capture histories. To keep only some rows, use --where, as in seen=1.",
         ),
         (

@@ -74,7 +74,7 @@ class Settings(BaseModel):
     output: Location = _common(None, "DIR|URI", "Folder for result.json, estimates.csv and report.html.")
     json_: bool = _common(False, "", "Print the JSON, and nothing else.", alias="json")
 
-    entity: NameOrNames = _shape(None, "COLUMNS", "Long form: the column, or columns, naming each record's person.")
+    entity: NameOrNames = _shape(None, "COLUMNS", "The column, or columns, naming each row's person, who has several.")
     source: str | None = _shape(None, "COLUMN", "Long form: the column that names each record's list.")
     key: Names = _shape((), "COLUMNS", "One input per list, matched exactly on these columns.")
     pattern: str | None = _shape(None, "COLUMN", "One column of capture histories such as 011.")

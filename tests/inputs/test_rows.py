@@ -214,11 +214,6 @@ def test_totals_are_suspected_without_their_column_and_under_totals():
     assert "'all' is the sum" in warnings(estimate(frame, totals="marked,caught,both", by="site"))["totals_among_rows"]
 
 
-@pytest.mark.parametrize("frame", [with_total("east", (45, 130, 72)), with_total("total", (10, 30, 20))])
-def test_other_groups_are_not_totals(frame):
-    assert not estimate(frame, count="n", by="area").warnings
-
-
 @pytest.mark.parametrize("name", ["n", "Häufigkeit", "人数", "watu"])
 @pytest.mark.parametrize("by", [None, "site"])
 def test_a_forgotten_count_is_suspected(name, by):

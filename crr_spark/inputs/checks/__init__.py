@@ -10,7 +10,7 @@ from crr_spark.inputs.checks import (
     categories,
     chance_links,
     codings,
-    counts_and_totals,
+    count_column,
     empty_groups,
     header_records,
     imputed_blanks,
@@ -23,12 +23,14 @@ from crr_spark.inputs.checks import (
     near_matches,
     placeholder_keys,
     placeholder_parts,
+    repeated_people,
     rounded_keys,
     rows_left_out,
     several_inputs,
     several_periods,
     source_names,
     split_people,
+    total_levels,
 )
 from crr_spark.inputs.checks.gathered import Evidence
 from crr_spark.text.notices import InputNotice
@@ -53,8 +55,12 @@ CHECKS: list[Check] = [
     blanks_filtered_out.takes_a_pattern,
     categories.odd_categories,
     empty_groups.empty_groups,
-    counts_and_totals.forgotten_count,
-    counts_and_totals.totals_among_rows,
+    first_of(
+        count_column.forgotten_count,
+        repeated_people.repeated_people,
+        count_column.not_a_count,
+        total_levels.totals_among_rows,
+    ),
     imputed_blanks.imputed_from_other_lists,
     imputed_blanks.imputed,
 ]
@@ -87,9 +93,16 @@ RECORD_CHECKS: list[Check] = [
     measured_recall.used_check_key,
     near_matches.near_matches,
 ]
+# These follow in their place under --entity with no --source, where each row says which lists it is on.
+MERGED_ROW_CHECKS: list[Check] = [
+    rows_left_out.people_filtered_out,
+    repeated_people.merged_rows,
+    merged_records.disagreements,
+]
 
 
 def run_checks(evidence: Evidence) -> list[InputNotice]:
     """The warnings of every check that applies to this shape of table."""
-    checks = CHECKS + RECORD_CHECKS if evidence.merged else CHECKS
+    has_sources = evidence.settings.key or evidence.settings.source
+    checks = CHECKS + (RECORD_CHECKS if has_sources else MERGED_ROW_CHECKS if evidence.merged else [])
     return [notice for check in checks for notice in check(evidence)]

@@ -9,6 +9,7 @@ from crr_spark.capture import CaptureTable, Variable
 from crr_spark.engines.table import Table
 from crr_spark.inputs.checks.filter_sample import FilterSample, draw_filter_sample
 from crr_spark.inputs.checks.key_sample import Sample, draw_sample
+from crr_spark.inputs.checks.row_sample import RowSample, draw_row_samples
 from crr_spark.inputs.people.assessment import Linkage
 from crr_spark.inputs.people.blanks import Blanks
 from crr_spark.inputs.people.imputing import Filled
@@ -45,6 +46,11 @@ class Evidence:
     def filter_sample(self) -> FilterSample | None:
         """Of the rows as they were before --where, if it left any out."""
         return draw_filter_sample(self.reading, self.settings)
+
+    @cached_property
+    def row_samples(self) -> list[RowSample]:
+        """With the unused columns, where a row says which lists it is on. They cost at most one scan."""
+        return draw_row_samples(self.reading, self.counts.rows, self.settings)
 
     @cached_property
     def sample(self) -> Sample:

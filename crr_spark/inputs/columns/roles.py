@@ -59,11 +59,12 @@ def assign_roles(source: Source, shape: "Shape", settings: Settings, faults: Fau
     bands = [column for column in covariates if source.is_band(column) and column not in curve]
     entity = settings.entity_among(source.header)
     further, unordered = further_columns(source, shape.row_per_record, settings, faults, covariates + by)
+    ids = columns("--id", settings.id) + columns("--entity", *entity) + columns("--key", *settings.key)
     roles = Roles(
         lists=lists,
         row_per_record=shape.row_per_record,
         count=next(iter(shape.count_column(columns)), None),
-        id=columns("--id", settings.id) + columns("--entity", *entity) + columns("--key", *settings.key),
+        id=[source.as_written.get(column, column) for column in ids],
         covariates=list(dict.fromkeys(covariates + by)) if covariates else [],
         categories={*categorical, *by, *bands, *unordered},
         by=by,

@@ -14,7 +14,8 @@ def with_rankings(reading: Reading, settings: Settings) -> Reading:
     """The reading with its `rankings`. Raises InputError for a rule that does not fit the records."""
     if not settings.merge:
         return reading
-    rankings = rankings_of(settings, reading.variables.all, _sources(reading), listed(reading.rows), reading.hints)
+    sources = _sources(reading) if settings.key or settings.source else {}
+    rankings = rankings_of(settings, reading.variables.all, sources, listed(reading.rows), reading.hints)
     return replace(reading, rankings=rankings)
 
 

@@ -14,8 +14,6 @@ _FEWEST_TO_JUDGE = 10  # Sources. Fewer can each have one record in a small exam
 
 
 class Long(Shape):
-    row_per_record = True
-
     def list_columns(self, source: Source, find: Find) -> list[list[str]]:
         return [find("--source", self.settings.source)]
 

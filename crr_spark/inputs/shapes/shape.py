@@ -29,8 +29,12 @@ class Shape(ABC):
     settings: Settings
     inputs: Sequence[str]  # Their names.
 
-    row_per_record = False  # Whether one person can have several rows, which are then merged by their id.
     rows_for_each_input_row = 1  # After `reshape`, which stacks so many versions of the input.
+
+    @property
+    def row_per_record(self) -> bool:
+        """Whether one person can have several rows, which are then merged by their id."""
+        return bool(self.settings.entity or self.settings.key)
 
     def reshape(self, source: Source) -> Source:
         """The table to read the columns from, where that is not the input as it stands."""
