@@ -35,7 +35,8 @@ def header_records(evidence: Evidence) -> list[InputNotice]:
     message = f"In {sample.key_name}, {sample.in_all(int(is_header.sum()))} record(s) ({shown}) have {finding}"
     when = "To leave those rows out"
     cure = Cure({"where": Also(as_text(Condition(names[0], "!=", value) for value in values) or "")}, when=when)
-    public_cure = Cure({"where": ToFillIn(as_text([Condition(names[0], "!=", "VALUE")]))}, when=when)
+    public_filter = Also(as_text([Condition(names[0], "!=", "VALUE")]) or "").applied_to(evidence.settings.where)
+    public_cure = Cure({"where": ToFillIn(public_filter)}, when=when)
     return [
         InputNotice(
             "header_as_record",

@@ -33,10 +33,10 @@ def cures_for_marks(
     unmatched = Cure({**for_unmatched, "unmatched": Adding(*values)}, when=_IF_UNMATCHED)
     records = evidence.sample.records
     is_marked = records["id"].isin(ids)
-    sources = _lone_records(records[~is_marked])
+    sources = _lone_records(records[~is_marked], evidence)
     if is_marked.any():  # The sample leaves out a key that would swamp it.
         sources = sources[sources.index.isin(records["source"][is_marked])]
-    if evidence.reading.source.filtered or sources.empty:
+    if sources.empty:
         return [unmatched, unknown]
     if sources["keeps_lone"].all():
         return [unknown]
@@ -46,37 +46,38 @@ def cures_for_marks(
 def misread_marks(evidence: Evidence) -> list[InputNotice]:
     """Under --unmatched or --skip-blank-keys, where the records bear out the other."""
     settings = evidence.settings
-    if not settings.entity or bool(settings.unmatched) == settings.skip_blank_keys:
-        return []  # With both, the user has told the two meanings apart.
-    sample = evidence.sample
-    sources = _lone_records(sample.records)
-    if settings.skip_blank_keys:
-        suspects = _with_marks(sources[sources["all_linked"]], KEYLESS, evidence)
-        finding = "every record with a key is linked to another, so those with none seem to be the unmatched ones. "
-        harm = "Setting them aside lowers the estimate."
-        cure = Cure({"skip_blank_keys": None, "unmatched": Adding("blank")}, when="To count each as a person")
-    else:
-        # --where leaves records lone by dropping their partners.
-        is_whole = not evidence.reading.source.filtered
-        suspects = _with_marks(sources[sources["keeps_lone"] & is_whole], UNMATCHED, evidence)
+    if not (settings.entity and (settings.unmatched or settings.skip_blank_keys)):
+        return []
+    sources = _lone_records(evidence.sample.records, evidence)
+    if settings.unmatched:
+        suspects = _with_marks(sources[sources["keeps_lone"]], UNMATCHED, evidence)
         finding = (
             "unmatched records have keys of their own, so those that --unmatched names seem to have unknown keys. "
+            "Counting each as a person on one list raises the estimate."
         )
-        harm = "Counting each as a person on one list raises the estimate."
         marks = Adding(*(value for value in settings.unmatched if folded(value) != "blank"))
         cure = Cure({"unmatched": None, "missing": marks, "skip_blank_keys": True}, when="To set them aside")
+    else:
+        suspects = _with_marks(sources[sources["all_linked"]], KEYLESS, evidence)
+        finding = (
+            "every record with a key is linked to another, so those with none seem to be the unmatched ones. "
+            "Setting them aside lowers the estimate."
+        )
+        cure = Cure({"skip_blank_keys": None, "unmatched": Adding("blank")}, when="To count each as a person")
     if not suspects:
         return []
-    message = f"In {listing(suspects, 5)}, {finding}{harm}"
-    return [InputNotice("unmatched_or_unknown", message, f"In a source, {finding}{harm}", weakens=True, cures=[cure])]
+    message = f"In {listing(suspects, 5)}, {finding}"
+    return [InputNotice("unmatched_or_unknown", message, f"In a source, {finding}", weakens=True, cures=[cure])]
 
 
-def _lone_records(records: pd.DataFrame) -> pd.DataFrame:
+def _lone_records(records: pd.DataFrame, evidence: Evidence) -> pd.DataFrame:
     """By source: its `size`, whether it `keeps_lone` records under their own keys, and whether it is `all_linked`."""
-    is_lone = ~records.duplicated("id", keep=False)
-    sources = is_lone.groupby(records["source"]).agg(["sum", "size"])
+    sources = (~records.duplicated("id", keep=False)).groupby(records["source"]).agg(["sum", "size"])
+    # Each row that --where drops may leave its partner lone.
+    filtered = evidence.reading.source.filtered
+    lone = sources["sum"] - (filtered.dropped * evidence.sample.share if filtered else 0)
     return sources.assign(
-        keeps_lone=(sources["sum"] >= _FEWEST_LONE) & (sources["sum"] > _LONE_SHARE * sources["size"]),
+        keeps_lone=(lone >= _FEWEST_LONE) & (lone > _LONE_SHARE * sources["size"]),
         all_linked=(sources["sum"] == 0) & (sources["size"] >= _FEWEST_LINKED),
     )
 

@@ -17,6 +17,7 @@ from crr_spark.text.wording import listing
 _MOST_PLACEHOLDERS = 10  # That are known by their repeats alone.
 _FEWEST_REPEATS = 8  # Of such a key,
 _FEWEST_IN_SEVERAL = 4  # or of one that several sources repeat.
+_TIMES = 3  # The other keys' repeats, which a stock value or a stray word must pass.
 _MOST_WORDS = 3  # Keys with no digit, for them to stand out
 _FEWEST_NUMBERED = 30  # among so many with one.
 _FEWEST_EXPECTED = 10  # People with a single record, for it to be telling that there are none.
@@ -80,14 +81,18 @@ def _busy_suspects(sample: Sample) -> pd.DataFrame:
     gaps = (repeats >= fewest) & (repeats > 2 * (following + 1.0) ** 2)
     far_ahead = np.arange(len(repeats)) <= np.flatnonzero(gaps[:_MOST_PLACEHOLDERS]).max(initial=-1)
     ordinary = repeats[~usual & ~far_ahead].max(initial=sample.other_repeats)
-    return busiest[words.all(axis=1) | far_ahead | (usual & (repeats > 3 * ordinary + 2))]
+    return busiest[words.all(axis=1) | far_ahead | (usual & (repeats > _TIMES * ordinary + 2))]
 
 
 def _shared_words(sample: Sample) -> pd.DataFrame:
     """Keys such as UNKNOWN, which are wrong as soon as two records have them."""
     if not sample.has_text:
         return sample.busiest.head(0)
-    is_word = np.all([names_no_one(part) | _is_stray_word(part) for part in sample.parts], axis=0)
+    is_word = np.all([names_no_one(part) for part in sample.parts], axis=0)
+    if len(sample.parts) == 1:  # It could be a name, were it not that a source repeats it far more than others.
+        is_stray = _is_stray_word(sample.parts[0])
+        if sample.is_repeat[is_stray].sum() > _TIMES * sample.is_repeat[~is_stray].mean() * is_stray.sum():
+            is_word |= is_stray
     rows = np.flatnonzero(is_word & sample.is_listed)
     parts = list(zip(*(part.take(rows).to_pylist() for part in sample.parts), strict=True))
     found = pd.DataFrame({"id": sample.records["id"].to_numpy()[rows], "parts": parts}).sort_values("parts")
