@@ -36,7 +36,17 @@ class LatentClass(Assumption):
     name = "latent-class"
     supports = frozenset(SAMPLER_OPTIONS)
     refuses = frozenset(
-        {"covariates", "categorical", "curve", "together", "period", "records", "odds_ratios", "interval"}
+        {
+            "covariates",
+            "categorical",
+            "curve",
+            "together",
+            "period",
+            "records",
+            "odds_ratios",
+            "interval",
+            "small_areas",
+        }
     )
 
     @classmethod

@@ -103,6 +103,12 @@ class OneList(Assumption):
         odds = self.odds(predictions, floor)
         return Influence(unseen_from_repeats(records.cell, odds), unseen_for_each_seen(2 / odds.mean(axis=0)))
 
+    def noise_variance(self, records: Records, influence: Influence) -> np.ndarray:
+        """That of Poisson counts, at the rate that leaves the expected number unseen."""
+        expected = np.maximum(influence.expected, _TINY)
+        rate = np.log1p(1 / expected)
+        return expected * (4 / rate + 2 / rate**2 - expected)
+
     def odds(self, predictions: Predictions, floor: float) -> np.ndarray:
         """Of being listed once against twice, as [half, record]."""
         return 1 / np.clip(predictions, max(floor * self._overall_rate(), _TINY), 1 - _TINY) - 1

@@ -86,7 +86,7 @@ def _refusal(settings: Settings, assumption: str, subject: str) -> list[str]:
     of_sampler = dict.fromkeys(name for name in SAMPLER_OPTIONS if name in given)
     kept = {name: value for name, value in given.items() if name not in of_sampler}
     cures = [Cure({"assumption": name, **of_sampler}) for name in others if not unsupported(name, kept)]
-    if not set(refused) & _KNOWN_FLAWS:
+    if not set(refused) & {*_KNOWN_FLAWS, "times"}:
         cures.append(Cure(dict.fromkeys(refused)))
     elif assumption == OneList.name:
         finding += " No correction is defined for one list: mend its links and records in the input, or add a list."

@@ -10,7 +10,8 @@ def _section(name: str) -> object:
     return shown.get("section") if isinstance(shown, dict) else None
 
 
-_READING = ("lists", "covariates", "count", "id", *(name for name in FIELDS if _section(name) in _SECTIONS_FOR_READING))
+_OF_THE_TABLE = [name for name in FIELDS if _section(name) in _SECTIONS_FOR_READING and name != "times"]
+_READING = ("lists", "covariates", "count", "id", *_OF_THE_TABLE)  # A study needs several lists.
 
 BY_HIDE_LISTS = (*_READING, "seed", "level", "engine")
 BY_PLAN = (*(name for name in _READING if name != "replicate"), "seed")  # A plan rests on one table's records.

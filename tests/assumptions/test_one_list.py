@@ -157,10 +157,7 @@ def test_two_lists_under_one_name_do_not_pass_for_repeats():
 def test_a_merged_value_that_gives_away_the_repeats_is_a_suspicion():
     table = records(people())
     table["hiv"] = np.random.default_rng(0).choice(["neg", "pos"], len(table), p=[0.8, 0.2])
-    result = crr_spark.estimate(table, **LONG, by="hiv", merge="hiv=ever:pos")
-    warning = next(warning for warning in result.warnings if warning["code"] == "merge_reveals_lists")
-    assert result.status == "weak"
-    low, high = crr_spark.estimate(table, **LONG, by="hiv", **warning["cure"]).interval
+    low, high = followed(table, "merge_reveals_lists", **LONG, by="hiv", merge="hiv=ever:pos").interval
     assert low < 4000 < high
 
 
@@ -195,3 +192,31 @@ def test_totals_and_small_tables_also_show_chapmans_estimate():
     ]:
         found = crr_spark.estimate(table, lists="a,b", count="n", **options).to_dict()
         assert ("classical_estimates" in found) == is_shown
+
+
+def followed(table, code, **options):
+    """The result under the cure of a warning that must have made it weak."""
+    result = crr_spark.estimate(table, **options)
+    assert result.status == "weak"
+    return crr_spark.estimate(table, **options | next(w["cure"] for w in result.warnings if w["code"] == code))
+
+
+def test_keys_that_are_spelled_in_two_ways_within_the_list_are_a_suspicion():
+    table = records(people())
+    prefix = np.random.default_rng(0).choice(["ab", "AB"], len(table), p=[0.9, 0.1])
+    cured = followed(table.assign(id=table["id"].astype(str).radd(prefix)), "keys_nearly_match", **LONG)
+    assert (cured.status, cured.population) == ("ok", crr_spark.estimate(table, **LONG).population)
+
+
+def test_a_filter_on_people_that_drops_blank_records_is_a_suspicion():
+    table = records(people(20_000))
+    table.loc[np.random.default_rng(0).random(len(table)) < 0.15, "sex"] = None
+    low, high = followed(table, "filter_takes_pattern", **LONG, where_person="sex = F").interval
+    assert low < 10_000 < high
+
+
+def test_a_history_of_one_list_goes_on(tmp_path):
+    for month, size in enumerate([4000, 4100, 4200, 4300, 2000], 1):
+        table = people(4300).query(f"id < {size}")
+        result = crr_spark.estimate(table, times="times", history=str(tmp_path), as_of=f"2024-0{month}-01")
+        assert ("list_size_break" in codes(result)) == (size == 2000)

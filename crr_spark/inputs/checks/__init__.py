@@ -83,6 +83,7 @@ RECORD_CHECKS: list[Check] = [
     ),
     first_of(several_periods.follow_ups, split_people.split_by_period),
     merged_repeats.reveals_repeats,
+    merged_repeats.filter_takes_singles,
     split_people.split_by_where,
     merged_records.repeats,
     merged_records.disagreements,

@@ -67,7 +67,9 @@ def keys_alike(evidence: Evidence) -> list[InputNotice]:
     lost_zeros = any(not part.equals(own) for part, own in zip(padded, sample.parts, strict=True))
     kinds = f"the last zeros of a decimal, which a column of numbers drops, or in {_KINDS}" if lost_zeros else _KINDS
     if loose.strangers < least:
-        return [_missed(loose, kinds, "", [Cure({"loose_keys": True}, when="To match them")], sample)]
+        # With one list, nothing shows whether spelling tells people apart.
+        when = "To match them" if len(evidence.table.lists) > 1 else "If each pair is one person"
+        return [_missed(loose, kinds, "", [Cure({"loose_keys": True}, when=when)], sample)]
     advice = " Other such keys are different people's, so no option can match these: spell them alike at their origin."
     return [_missed(loose, kinds, advice, [], sample)]
 
@@ -102,12 +104,15 @@ def _merges(sample: Sample, coarse: Sequence[pa.Array], punctuated: Sequence[pa.
     theirs = listings.merge(keys_alike[["exact", *period, "numbers"]])
     merged = int(keys_alike.duplicated([*alike, "numbers"]).sum())
     within = int(theirs.duplicated([*alike, "numbers", "source"]).sum())
+    regrouped = int(keys_alike.duplicated(alike).sum()) - merged
+    if records["source"].nunique() == 1:  # With one list, its repeats are the matches.
+        return _Merges(matches=len(records) - len(listings), repeats=0, across=merged, within=0, regrouped=regrouped)
     return _Merges(
         matches=len(listings) - len(keys),
         repeats=len(records) - len(listings),
         across=max(merged - within, 0),
         within=within,
-        regrouped=int(keys_alike.duplicated(alike).sum()) - merged,
+        regrouped=regrouped,
     )
 
 
@@ -119,12 +124,13 @@ def _numbers(parts: Sequence[pa.Array]) -> pd.DataFrame:
 
 
 def _missed(found: _Merges, kinds: str, advice: str, cures: list[Cure], sample: Sample) -> InputNotice:
+    keys = "keys on different lists" if len(sample.source_names) > 1 else "keys"
     message = (
-        f"In {sample.key_name}, {sample.in_all(found.across, drawn=2)} pair(s) of keys on different lists differ only "
+        f"In {sample.key_name}, {sample.in_all(found.across, drawn=2)} pair(s) of {keys} differ only "
         f"in {kinds}, beside {sample.in_all(found.matches)} exact match(es). Each pair counts as two people, which "
         f"raises the estimate.{advice}"
     )
-    public_message = f"Some keys on different lists differ only in {kinds}.{advice}"
+    public_message = f"Some {keys} differ only in {kinds}.{advice}"
     return InputNotice("keys_nearly_match", message, public_message, weakens=True, cures=cures)
 
 

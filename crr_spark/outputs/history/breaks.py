@@ -50,6 +50,7 @@ def breaks(run: Run, earlier: Sequence[Run]) -> list[Notice]:
     if run["overlap"] is None or not overlaps:
         return notices
     fastest = math.prod(max(growth.get(name, 1), 1) for name in run["pair"])
+    fastest **= 2 if len(run["pair"]) == 1 else 1  # One list's repeats are its overlap with itself.
     if change := _change(run["overlap"], overlaps, fastest, last_is_sound, public):
         advice = "A list's size broke too, so look there first" if notices else "Check for a change in linkage"
         message = f"The overlap of {listing(run['pair'])} is {change}. {advice}."

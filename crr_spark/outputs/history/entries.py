@@ -62,7 +62,7 @@ class _Entry(_Figures):
     covariates: list[str]
     by: list[str]
     level: Annotated[float, Field(gt=0, lt=1)]
-    pair: Annotated[list[str], Field(min_length=2)]
+    pair: Annotated[list[str], Field(min_length=1)]
     method: str
     completeness: dict[str, _Figure | None]
     groups: list[_Group]
