@@ -55,10 +55,18 @@ def estimate(
     decimal: Literal[".", ","] | None = None,
     date_order: Literal["dmy", "mdy"] | None = None,
     blank_means_absent: bool | None = False,
-    compare: str | Sequence[str] | None = (),
     curve: str | None = None,
-    small_areas: str | None = None,
     odds_ratios: str | Sequence[float] | None = (0.5, 0.8, 1.0, 1.25, 2.0),
+    margins: bool | None = False,
+    denominators: str | PathLike | None = None,
+    per: float | None = 100000.0,
+    standardise: str | Sequence[str] | Mapping[str, str | PathLike] | None = (),
+    compare: str | Sequence[str] | None = (),
+    trend: str | None = None,
+    small_areas: str | None = None,
+    round: int | None = None,
+    workbook: str | PathLike | None = None,
+    title: str | None = None,
     recall: str | float | None = None,
     precision: str | float | None = None,
     erroneous: str | Sequence[str] | Mapping[str, str | float] | None = (),
@@ -180,14 +188,30 @@ def estimate(
         How to read 01/02/2024. Default: detected.
     blank_means_absent
         Read a blank in a list column as 'not on the list'.
-    compare
-        Report A minus B, two values of the first --by column.
     curve
         Report the population along this number or date.
-    small_areas
-        Report by these areas, each borrowing strength from the rest.
     odds_ratios
         Dependences to try, beyond those assumed.
+    margins
+        Also report every subset of the --by columns.
+    denominators
+        Report rates. The file has some --by columns, and population.
+    per
+        Rates are for this many people.
+    standardise
+        Over this column: who, european, segi, us2000, or a file.
+    compare
+        Report A minus B and A over B, for two values of a --by column.
+    trend
+        Report the change for each unit of this --by column.
+    small_areas
+        Report by these areas, each borrowing strength from the rest.
+    round
+        Round every count and population to a multiple of N.
+    workbook
+        Write a workbook with a sheet for each table.
+    title
+        The title of the report and the workbook.
     recall
         The share of true matches that were linked: 0.97, or a review's 194/200.
     precision
@@ -245,7 +269,7 @@ def estimate(
     engine
         Where to compute.
     min_cell
-        Show no count under N: pool small groups and steps.
+        Show no count under N: pool small groups, or in tables blank them.
     output_table
         Catalog table for the estimates, by series and date.
     expect

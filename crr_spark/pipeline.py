@@ -40,15 +40,14 @@ from crr_spark.estimation.known_bound import check_bound
 from crr_spark.inputs.checks.absent_lists import absent_lists
 from crr_spark.inputs.checks.lists_by_level import ListsByLevel
 from crr_spark.inputs.checks.suspect_numbers import SuspectNumbers, suspect_numbers
-from crr_spark.inputs.compared_values import compared_values
 from crr_spark.inputs.prepare import prepare
 from crr_spark.inputs.source import Source
 from crr_spark.settings import Settings, limits
 from crr_spark.tables import TABLES
-from crr_spark.tables.differences import Differences
 from crr_spark.tables.document import Fits, describe
+from crr_spark.tables.request import check_request
 from crr_spark.tables.sensitivity import Sensitivity
-from crr_spark.tables.small_areas import with_small_areas
+from crr_spark.tables.tabulating import add_tables
 from crr_spark.tables.tipping_points import TippingPoints
 from crr_spark.text.cures import Advisor
 
@@ -95,7 +94,10 @@ def _run(
     check_bound(table, settings)
     chosen = prepared.chosen
     as_asked = settings  # Before auto has chosen, which it does from all the lists.
-    statistics = [*STATISTICS, Differences(compared_values(table, settings))]
+    check_request(table.groups.rows(), table.groups.by_row(table.cells(()))[:, 0] / table.copies, settings)
+    if settings.is_rounded:  # The estimate is then the private one, and only what is published of it differs.
+        settings = settings.model_copy(update={"min_cell": None})
+    statistics = list(STATISTICS)
     check = None
     if settings.assumption == AUTO:
         assumption = assumption_named(AUTO, len(table.lists)).name
@@ -143,14 +145,15 @@ def _run(
     with timings.stage("estimate", "Computing the estimates"):
         noticed = suspect_numbers(copies[0].whole) + absent_lists(copies[0].whole, prepared.rows, as_asked)
         found = describe(table, copies, statistics, prepared.notices + noticed, advisor)
+    settings = settings.model_copy(update={"min_cell": as_asked.min_cell})
     this_run: schema.Run = {"versions": _versions(about), "timings": timings}
     found |= {"schema_version": schema.SCHEMA_VERSION, "settings": settings.to_dict(), "input": about, "run": this_run}
     found["ledger"] = prepared.ledger
     document = cast(schema.Document, {key: found[key] for key in schema.Document.__annotations__ if key in found})
     if min_cell:
         withhold(document, table, revealed, min_cell)
-    if settings.small_areas:
-        with_small_areas(document, settings.small_areas)
+    with timings.stage("estimate", "Making the tables"):
+        add_tables(document, settings, advisor)
     return document, rows
 
 

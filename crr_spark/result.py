@@ -66,6 +66,24 @@ class Result:
         with self._making(f"the plot {name!r}"):
             return plot(self.document, name)
 
+    def tabulate(self, **options: Any) -> "Result":
+        """A new result with other tables, made with no data and no fit.
+
+        The keywords are those of `estimate` that make tables or send them somewhere: `margins`, `denominators`, `per`,
+        `standardise`, `compare`, `trend`, `small_areas`, `min_cell`, `round`, `accept`, `title`, `output` and
+        `workbook`, or a `config` that has them. Those that this result was made with stay, unless given anew.
+        """
+        from crr_spark.outputs.preflight import check_destinations
+        from crr_spark.outputs.publish import publish
+        from crr_spark.tables.retabulating import retabulated, settings_for
+
+        settings = settings_for(self.document, options)
+        check_destinations(settings, inputs=[self.read_from] if self.read_from else [])
+        with self._making("the tables"):
+            document = retabulated(self.document, settings)
+        publish(document, settings, None)
+        return Result(document, self.records)
+
     def to_dict(self) -> Document:
         """A copy of what `--json` prints."""
         return deepcopy(self.document)

@@ -16,12 +16,13 @@ class Estimate(TypedDict):
     method: str
     group: Group
     status: Status
-    observed: int
-    overlap: int  # On both lists of the pair; under the other assumptions, on two or more lists.
+    # Where --min-cell blanks a row, every figure is null, but for an observed count that is not small.
+    observed: int | None
+    overlap: int | None  # On both lists of the pair; under the other assumptions, on two or more lists.
     population: float | None
-    population_raw: float
+    population_raw: float | None
     population_se: float | None
-    population_low: float
+    population_low: float | None
     population_high: float | None
     capture_probability: float | None
     capture_probability_se: float | None
@@ -31,7 +32,7 @@ class Estimate(TypedDict):
     warning_codes: list[str]  # Why this row is not `ok`.
     converged: NotRequired[bool]  # TMLE only.
     smoothed: NotRequired[float | None]  # Under --small-areas: the population, with strength borrowed from other areas.
-    smoothed_low: NotRequired[float]
+    smoothed_low: NotRequired[float | None]
     smoothed_high: NotRequired[float | None]
 
 
@@ -82,7 +83,7 @@ class Pattern(TypedDict):
 class Completeness(TypedDict):
     list: str
     group: Group
-    observed: int
+    observed: int | None
     completeness: float | None
     completeness_low: float | None
     completeness_high: float | None
@@ -97,6 +98,93 @@ class Difference(TypedDict):
     difference_high: float | None
     # For each compared value: the odds ratio there, with the other's at 1, that makes the difference 0.
     vanishes_at: dict[str, float | None]
+    warning_codes: NotRequired[list[str]]
+    ratio: NotRequired[float | None]
+    ratio_se: NotRequired[float | None]
+    ratio_low: NotRequired[float | None]
+    ratio_high: NotRequired[float | None]
+    ratio_observed: NotRequired[float | None]
+
+
+class TableEntry(TypedDict):
+    group: Group  # Only the columns that it is split by.
+    status: Status
+    warning_codes: list[str]
+
+
+class Share(TableEntry):
+    """Of the whole population."""
+
+    share: float | None
+    share_se: float | None
+    share_low: float | None
+    share_high: float | None
+    share_observed: float | None
+
+
+class Rate(TableEntry):
+    """For --per people. Its interval is about the underlying risk, as those of the next two are."""
+
+    denominator: float
+    rate: float | None
+    rate_se: float | None
+    rate_low: float | None
+    rate_high: float | None
+    rate_observed: float | None
+
+
+class RateRatio(TableEntry):
+    ratio: float | None
+    ratio_se: float | None
+    ratio_low: float | None
+    ratio_high: float | None
+    ratio_observed: float | None
+
+
+class Trend(TableEntry):
+    """The change for each unit, as a share: −0.03 is a fall of 3%."""
+
+    change: float | None
+    change_se: float | None
+    change_low: float | None
+    change_high: float | None
+    change_observed: float | None
+
+
+class SparseRows(TypedDict):
+    """A matrix in compressed rows: row i has the `values` and `columns` from starts[i] up to starts[i + 1]."""
+
+    starts: list[int]
+    columns: list[int]
+    values: list[float]
+
+
+class StoredComponent(TypedDict):
+    """See `inference.covariance.Component`."""
+
+    variance: list[float]
+    loadings: NotRequired[SparseRows]
+    at_ends: NotRequired[list[list[float]]]
+
+
+class StoredCovariance(TypedDict):
+    """What tables are made from. Each list has a value for each row of the first pair and method."""
+
+    components: dict[str, StoredComponent]
+    copies: int
+    modelled: bool
+    observed: list[float]  # Means over any imputed copies, not rounded.
+    overlap: list[float]
+    scarcest: list[float]
+    inflation: list[float]
+    people: list[float]  # The observed, after any correction.
+    on_pair: list[float]
+    influence_variance: list[float]
+    design_effect: list[float]
+    hard_to_list: list[float]
+    records: dict[str, list[float]]  # By list.
+    members: dict[str, list[float]]
+    keyless: NotRequired[list[list[float]]]  # The records with no key, and the people that they stand for as a share.
 
 
 class Sensitivity(TypedDict):
@@ -300,7 +388,15 @@ class Document(TypedDict):
     completeness: list[Completeness]
     sensitivity: NotRequired[list[Sensitivity]]
     yardstick: NotRequired[Yardstick]
+    margins: NotRequired[list[Estimate]]
+    shares: NotRequired[list[Share]]
     differences: NotRequired[list[Difference]]
+    rates: NotRequired[list[Rate]]
+    rate_ratios: NotRequired[list[RateRatio]]
+    trends: NotRequired[list[Trend]]
+    standardised_rates: NotRequired[list[Rate]]
+    standardised_rate_ratios: NotRequired[list[RateRatio]]
+    standardised_trends: NotRequired[list[Trend]]
     floor_curve: NotRequired[list[FloorPoint]]
     pair_agreement: NotRequired[Agreement]
     cross_check: NotRequired[CrossCheck]
@@ -318,4 +414,11 @@ class Document(TypedDict):
     tipping_points: NotRequired[TippingPoints]
     design_effect: NotRequired[float]  # The factor on the whole's variance, under --together.
     area_sums: NotRequired[AreaSums]
+    covariance: NotRequired[StoredCovariance]
     run: Run
+
+
+TABLES = (
+    *("margins", "shares", "differences", "rates", "rate_ratios", "trends"),
+    *("standardised_rates", "standardised_rate_ratios", "standardised_trends"),
+)

@@ -9,6 +9,7 @@ import crr_spark
 from crr_spark.cli.console import one_screen
 from crr_spark.cli.options import Sectioned, options_for
 from crr_spark.settings import NAMES
+from crr_spark.settings.table_options import BY_TABULATE
 from crr_spark.studies import offered
 
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print the JSON, and nothing else.")
@@ -52,12 +53,29 @@ def estimate(inputs: tuple[str, ...], **options: Any) -> int:
     from crr_spark.assumptions.support import resolve_with_assumption
 
     settings = resolve_with_assumption(options | {"input": inputs or None}, defaults={"mlflow": True})
-    result = run(settings)
-    _show(result, settings.json_)
-    if settings.json_ or not one_screen():
+    return _finish(run(settings))
+
+
+@crr.command(cls=Sectioned)
+@click.argument("result")
+@options_for(name for name in NAMES if name in BY_TABULATE)
+@click.option("--config", metavar="FILE", help="The tables' settings from YAML, such as that for crr estimate.")
+def tabulate(result: str, **options: Any) -> int:
+    """Make new tables from a stored result, with no data and no fit.
+
+    RESULT is a result.json, or the folder that --output named. The exit status is as for crr estimate.
+    """
+    return _finish(crr_spark.read_result(result).tabulate(**options))
+
+
+def _finish(result: "crr_spark.Result") -> int:
+    """Print the result, and give the exit status."""
+    settings = result.document["settings"]
+    _show(result, settings["json"])
+    if settings["json"] or not one_screen():
         for warning in result.warnings:
             click.echo(f"Warning ({warning['code']}): {warning['message']}", err=True)
-    return 3 if result.status in ("not_identified", settings.fail_on) else 0
+    return 3 if result.status in ("not_identified", settings["fail_on"]) else 0
 
 
 @crr.command(cls=Sectioned)

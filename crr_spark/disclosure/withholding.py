@@ -36,6 +36,7 @@ def without_few_keyless(table: CaptureTable, min_cell: int) -> CaptureTable:
 def withhold(document: Document, table: CaptureTable, revealed: np.ndarray, min_cell: int) -> None:
     """Change the document in place. The table's groups are pooled already, on the cells in `revealed`."""
     _keep_only(document, _publishable(table, revealed, min_cell))
+    document.pop("covariance", None)
     about = document["input"]
     # Rows less people are the repeated records, or those on no list.
     plain = about["rows"] == about["observed"] + (about["on_no_list"] or 0)

@@ -63,13 +63,16 @@ class Covariance:
         `weights` is [figure, row], and 0 on the whole's row. For a figure that is not linear, give its gradient.
         """
         components = {}
-        for name, (variance, loadings, _) in self.components.items():
-            if loadings is None:
-                components[name] = Component(weights.power(2) @ variance)
-            else:
-                own = variance - squared_lengths(loadings)
+        squares = weights.power(2)
+        for name, (variance, loadings, at_ends) in self.components.items():
+            part = Component(squares @ variance)
+            if loadings is not None:
                 combined = csr_array(weights @ loadings)
-                components[name] = Component(weights.power(2) @ own + squared_lengths(combined), combined)
+                part = Component(squares @ (variance - squared_lengths(loadings)) + squared_lengths(combined), combined)
+            if at_ends is not None:  # A sum's ends are as lopsided as its groups' are.
+                lopsided = (squares @ at_ends.T).T / np.maximum(squares @ variance, 1e-300)
+                part = part._replace(at_ends=lopsided * np.maximum(part.variance, 0))
+            components[name] = part
         return Covariance(components)
 
     def take(self, rows: np.ndarray) -> "Covariance":

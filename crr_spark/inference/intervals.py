@@ -14,9 +14,12 @@ def normal_quantile(level: float) -> float:
     return float(ndtri(0.5 + level / 2))
 
 
-def rubin_quantile(covariance: Covariance, copies: int, level: float) -> np.ndarray:
-    """For each row, Student's quantile on Rubin's degrees of freedom. With no imputation it is the normal one."""
-    share = imputation_share(covariance)
+def rubin_quantile(covariance: Covariance, copies: int, level: float, variance: np.ndarray) -> np.ndarray:
+    """For each row, Student's quantile on Rubin's degrees of freedom. With no imputation it is the normal one.
+
+    `variance` is each row's in all, with any that the `covariance` does not hold.
+    """
+    share = covariance.variance(only=[IMPUTATION]) / np.maximum(variance, 1e-300)
     quantile = np.full(len(share), normal_quantile(level))
     imputed = share > _NEGLIGIBLE
     quantile[imputed] = stdtrit((copies - 1) / share[imputed] ** 2, 0.5 + level / 2)

@@ -23,13 +23,18 @@ def largest(rows: Sequence[T], limit: int, size: Callable[[T], float]) -> list[T
     return [rows[index] for index in sorted(kept)]
 
 
+def is_blank(row: Estimate) -> bool:
+    """Whether --min-cell withholds its estimate."""
+    return row["population_low"] is None
+
+
 def groups(document: Document, limit: int | None = None) -> list[Estimate]:
-    """The groups by the first pair and method; past the limit, those with the most records."""
+    """The groups by the first pair and method that are not blank; past the limit, those with the most records."""
     first = whole(document)
     rows = [
         row
         for row in document["estimates"]
-        if row["group"] and row["lists"] == first["lists"] and row["method"] == first["method"]
+        if row["group"] and row["lists"] == first["lists"] and row["method"] == first["method"] and not is_blank(row)
     ]
     return rows if limit is None else largest(rows, limit, lambda row: row["observed"])
 

@@ -83,7 +83,7 @@ def conflicts(s: "Settings", learners: Sequence[str]) -> list[str]:
         ),
         (
             s.compare and (len(set(s.compare)) != 2 or len(s.compare) != 2 or not s.by),
-            "--compare takes two different values of the first --by column: --by sex --compare F,M.",
+            "--compare takes two different values of a --by column: --by sex --compare F,M.",
         ),
         (
             s.small_areas and s.separate,

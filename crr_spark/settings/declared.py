@@ -40,6 +40,7 @@ PRESETS: dict[str, dict[str, Any]] = {
 # Where a result goes, which has no bearing on its figures.
 DESTINATIONS = frozenset(
     {"output", "output_table", "records", "history", "series", "as_of", "mlflow", "experiment", "fail_on", "json"}
+    | {"workbook"}
 )
 
 
@@ -54,6 +55,7 @@ _common = partial(_option, "Common options")
 _shape = partial(_option, "Other shapes of table")
 _file = partial(_option, "Reading files and values")
 _figure = partial(_option, "Further figures")
+_table = partial(_option, "Tables to publish")
 _flaw = partial(_option, "Imperfect lists")
 _method = partial(_option, "The method")
 _run = partial(_option, "Running, publishing and scheduling")
@@ -103,10 +105,19 @@ class Settings(BaseModel):
     date_order: Literal["dmy", "mdy"] | None = _file(None, "", "How to read 01/02/2024. Default: detected.")
     blank_means_absent: bool = _file(False, "", "Read a blank in a list column as 'not on the list'.")
 
-    compare: Names = _figure((), "A,B", "Report A minus B, two values of the first --by column.")
     curve: str | None = _figure(None, "COLUMN", "Report the population along this number or date.")
-    small_areas: str | None = _figure(None, "COLUMN", "Report by these areas, each borrowing strength from the rest.")
     odds_ratios: Ratios = _figure((0.5, 0.8, 1.0, 1.25, 2.0), "RATIOS", "Dependences to try, beyond those assumed.")
+
+    margins: bool = _table(False, "", "Also report every subset of the --by columns.")
+    denominators: Location = _table(None, "FILE", "Report rates. The file has some --by columns, and population.")
+    per: float = _table(100_000.0, "N", "Rates are for this many people.", gt=0, le=1e12)
+    standardise: Rules = _table((), "NAME=STANDARD", "Over this column: who, european, segi, us2000, or a file.")
+    compare: Names = _table((), "A,B", "Report A minus B and A over B, for two values of a --by column.")
+    trend: Label = _table(None, "COLUMN", "Report the change for each unit of this --by column.")
+    small_areas: str | None = _table(None, "COLUMN", "Report by these areas, each borrowing strength from the rest.")
+    round: int | None = _table(None, "N", "Round every count and population to a multiple of N.", ge=1, le=10**6)
+    workbook: Location = _table(None, "FILE.xlsx", "Write a workbook with a sheet for each table.")
+    title: Label = _table(None, "TEXT", "The title of the report and the workbook.")
 
     recall: GivenRate = _flaw(None, "RATE", "The share of true matches that were linked: 0.97, or a review's 194/200.")
     precision: GivenRate = _flaw(None, "RATE", "The share of links that are true matches.")
@@ -150,7 +161,9 @@ class Settings(BaseModel):
     separate: bool = _method(False, "", "One fit for each group and one for the whole.")
 
     engine: Literal["auto", "local", "spark"] = _run("auto", "", "Where to compute.")
-    min_cell: int | None = _run(None, "N", "Show no count under N: pool small groups and steps.", ge=1, le=10**6)
+    min_cell: int | None = _run(
+        None, "N", "Show no count under N: pool small groups, or in tables blank them.", ge=1, le=10**6
+    )
     output_table: str | None = _run(None, "NAME", "Catalog table for the estimates, by series and date.")
     expect: Rules = _run((), "LIST=SIZE,...", "List sizes that are known from elsewhere. A mismatch is an error.")
     records: Records = _run(None, "PATH", "Parquet path for each record's fold, probabilities and influence value.")
@@ -174,6 +187,12 @@ class Settings(BaseModel):
     def imputes_unasked(self) -> bool:
         """Whether blanks that belong to the records are imputed though --impute does not name their column."""
         return self.impute == self.imputed_columns and not (self.replicate or self.records)
+
+    @property
+    def is_rounded(self) -> bool:
+        """Pooling cannot guard a table's many sums, so there --min-cell blanks small cells and rounds the rest."""
+        has_tables = self.margins or self.denominators or self.trend or self.small_areas
+        return bool(self.round or (self.min_cell and has_tables))
 
     @property
     def yes_if_filled(self) -> bool:
@@ -216,7 +235,11 @@ class Settings(BaseModel):
         """The settings as JSON values, under the names that a config file takes. A URI loses its credentials."""
         learner = self.learner if isinstance(self.learner, str) else repr(self.learner)
         values = self.model_copy(update={"learner": learner}).model_dump(mode="json", by_alias=True)
-        uris = {name: values[name] for name in ("output", "history", "records") if isinstance(values[name], str)}
+        uris = {
+            name: values[name]
+            for name in ("output", "history", "records", "workbook", "denominators")
+            if isinstance(values[name], str)
+        }
         cleaned: dict[str, Any] = {name: without_credentials(uri) for name, uri in uris.items()}
         return values | cleaned | {"input": list(map(without_credentials, self.input))}
 

@@ -12,7 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # What the validators take besides a setting's own type.
 _ALSO: dict[str, Any] = {
-    **dict.fromkeys(("output", "history", "records", "quality"), os.PathLike),
+    **dict.fromkeys(("output", "history", "records", "quality", "denominators", "workbook"), os.PathLike),
     **dict.fromkeys(("recall", "precision"), float),
     "erroneous": Mapping[str, str | float],
     "entity": Sequence[str],
@@ -21,6 +21,7 @@ _ALSO: dict[str, Any] = {
     "bands": Mapping[str, str | Sequence[float]],
     "merge": Mapping[str, str],
     "expect": Mapping[str, int],
+    "standardise": Mapping[str, str | os.PathLike],
     "as_of": str,
 }
 

@@ -15,6 +15,7 @@ from crr_spark.settings.conflicts import conflicts
 from crr_spark.settings.declared import LEARNERS, NAMES, PRESETS, Settings
 from crr_spark.settings.expected import parse_expect
 from crr_spark.settings.merge_rules import parse_merge
+from crr_spark.settings.table_options import table_faults
 from crr_spark.text.shell import flag
 from crr_spark.text.wording import folded
 
@@ -30,7 +31,7 @@ def resolve(
     """
     chosen = {name: value for name, value in options.items() if value is not None}
     if config := chosen.pop("config", None):
-        chosen = _read_config(Path(config)) | chosen
+        chosen = read_config(Path(config)) | chosen
     if "no_mlflow" in chosen:
         chosen["mlflow"] = not chosen.pop("no_mlflow")
     faults = Faults(f"There is no setting {n!r}. {suggest(n, NAMES)}" for n in chosen if n not in NAMES)
@@ -49,7 +50,7 @@ def resolve(
                 faults.append(f"{flag(name)} cannot be {detail['input']!r}. {cure}.")
         settings = Settings(**values)
     settings = _implied(settings)
-    faults += conflicts(settings, LEARNERS) + rule_faults(settings)
+    faults += conflicts(settings, LEARNERS) + rule_faults(settings) + table_faults(settings)
     faults += further_faults(settings) if further_faults else []
     with faults.gather():
         parse_where(settings.where)
@@ -81,7 +82,8 @@ def _implied(settings: Settings) -> Settings:
     return settings.model_copy(update=implied)
 
 
-def _read_config(path: Path) -> dict[str, Any]:
+def read_config(path: Path) -> dict[str, Any]:
+    """The settings in a YAML file, as yet unchecked."""
     try:
         text = config_text(path.read_bytes())
         config = yaml.safe_load(text)

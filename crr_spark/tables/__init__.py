@@ -2,14 +2,14 @@
 
 from crr_spark.estimation.area_sums import SumsByArea
 from crr_spark.estimation.statistic import Statistic
-from crr_spark.tables.completeness import Completeness
 from crr_spark.tables.corrections import Corrections
 from crr_spark.tables.curve import Curve
 from crr_spark.tables.sensitivity import Sensitivity
+from crr_spark.tables.storing import StoredCovariance
 from crr_spark.tables.tipping_points import TippingPoints
 from crr_spark.tables.variance import VarianceComponents
 
 TABLES: list[Statistic] = [
-    *(Completeness(), Sensitivity(), TippingPoints(), Corrections(), VarianceComponents()),
+    *(StoredCovariance(), Sensitivity(), TippingPoints(), Corrections(), VarianceComponents()),
     *(Curve(), SumsByArea()),
 ]

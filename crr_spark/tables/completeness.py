@@ -1,45 +1,49 @@
 """The share of the population that each list holds."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from crr_spark import schema
-from crr_spark.estimation.correction import unlinked_records
-from crr_spark.estimation.statistic import Estimate, Figures, PooledEstimate, Statistic
+from crr_spark.tables.rows import Rows, counted, shown
 
 
-class Completeness(Statistic):
-    public = True
+class ListSizes(NamedTuple):
+    """Arrays are [list, row]."""
 
-    def figures(self, pooled: PooledEstimate) -> Figures:
-        tables = [whole.fit.table for whole in pooled.wholes]
-        names = tables[0].lists
-        listed = np.mean([table.list_sizes().T for table in tables], axis=0)
-        low, high = pooled.bounds(pooled.size)
-        members = listed - np.mean([_erroneous(whole) for whole in pooled.wholes], axis=0)
+    names: Sequence[str]
+    records: np.ndarray
+    members: np.ndarray  # The records, less those that stand for no member of the population.
+
+
+def completeness(rows: Rows, sizes: ListSizes, observed: np.ndarray) -> list[schema.Completeness]:
+    """One entry for each row and list. `observed` is the rows' count before any rounding."""
+    names, records, members = sizes
+    is_shown = np.broadcast_to(~rows.withheld, records.shape)
+    if rounding := rows.rounding:
+        is_shown = is_shown & ~rounding.is_small(records) & ~rounding.is_small(observed - records)
+        records = np.where(is_shown, rounding.nearest(records), np.nan)
+        members = rounding.nearest(members)
+
+    def shares(population: np.ndarray, where: np.ndarray | bool) -> list[list[float | None]]:
         # Records with no key count toward a list and not the estimate, which can so fall short of a full list.
-        shares = list(map(pooled.known, np.minimum(members / np.maximum(pooled.size.population, 1), 1)))
-        least = list(map(pooled.known, np.where(np.isinf(high), np.inf, np.minimum(members / np.maximum(high, 1), 1))))
-        entries: list[schema.Completeness] = [
-            {
-                "list": name,
-                "group": group,
-                "observed": round(listed[i, row]),
-                "completeness": shares[i][row],
-                "completeness_low": least[i][row],
-                "completeness_high": min(float(members[i, row] / max(low[row], 1)), 1.0),
-            }
-            for row, group in enumerate(pooled.groups)
-            for i, name in enumerate(names)
-        ]
-        return {"completeness": entries}
+        share = np.minimum(members / np.maximum(population, 1), 1)
+        return [shown(own, ok & where) for own, ok in zip(share, is_shown, strict=True)]
 
-
-def _erroneous(whole: Estimate) -> np.ndarray:
-    """The records that stand for no member, as [list, row]."""
-    assumption = whole.analysis.assumption
-    groups = whole.plan.groups
-    records = np.zeros((len(groups), whole.plan.lists))
-    if correction := whole.analysis.correction:
-        shares = correction.values(np.arange(len(groups)))[2:].T
-        records[:, assumption.lists] = shares * unlinked_records(whole)
-    return groups.by_row(records).T
+    listed = list(map(counted, records))
+    share = shares(rows.size.population, rows.identified)
+    least = shares(rows.high, rows.identified & np.isfinite(rows.high))
+    most = shares(rows.low, True)
+    return [
+        {
+            "list": name,
+            "group": group,
+            "observed": listed[i][row],
+            "completeness": share[i][row],
+            "completeness_low": least[i][row],
+            "completeness_high": most[i][row],
+        }
+        for row, group in enumerate(rows.groups)
+        for i, name in enumerate(names)
+    ]

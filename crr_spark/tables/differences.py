@@ -1,76 +1,100 @@
-"""One value of the first --by column minus another, within each combination of the other columns."""
+"""--compare: two values of one --by column, within each combination of the other columns."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from crr_spark import schema
-from crr_spark.capture import Label
-from crr_spark.estimation.statistic import Figures, PooledEstimate, Statistic
-from crr_spark.inference.intervals import normal_quantile, rubin_quantile
+from crr_spark.capture import POOLED
+from crr_spark.tables.basis import Basis
+from crr_spark.tables.contrasts import Contrast, Measure, contrast
+from crr_spark.tables.rows import shown
+from crr_spark.tables.summing_groups import distinct, named
 
 
-@dataclass(frozen=True)
-class Differences(Statistic):
-    compared: Sequence[Label]  # The two values, or none.
+class Compared(NamedTuple):
+    column: str
+    codes: tuple[int, ...]  # Of the two values among the column's labels. −1 for one that is only in the pool.
+    names: tuple[str, ...]
 
-    public = True
 
-    def figures(self, pooled: PooledEstimate) -> Figures:
-        within: dict[tuple, dict[Label, int]] = {}
-        for row, group in enumerate(pooled.groups[1:], 1):
-            (_, value), *others = group.items()
-            if value in self.compared:
-                within.setdefault(tuple(others), {})[value] = row
-        if pooled.first.plan.groups.pooled:  # A side that is missing may be in the pool, and not absent.
-            within = {others: rows for others, rows in within.items() if len(rows) == 2}
-        entries = {others: self._unknown(dict(others)) for others in within}
-        pairs = {
-            others: [rows[value] for value in self.compared]
-            for others, rows in within.items()
-            if len(rows) == 2 and pooled.identified[list(rows.values())].all()
+class Sides(NamedTuple):
+    groups: list[schema.Group]  # The other columns' values.
+    rows: np.ndarray  # [comparison, 2]: the row of the first value and of the second, or −1 if there is none.
+
+    @classmethod
+    def of(cls, basis: Basis, measure: Measure, compared: Compared) -> "Sides":
+        others, position = distinct(measure.keys.drop(columns=compared.column))
+        rows = np.full((len(others), 2), -1)
+        for side, code in enumerate(compared.codes):
+            own = np.flatnonzero(measure.keys[compared.column] == code)
+            rows[position[own], side] = own
+        # Beside a pool, a side that is missing may be in it, and not absent.
+        has_pool = basis.settings.min_cell and any(POOLED in str(label) for label in basis.labels[compared.column])
+        kept = (rows >= 0).all(axis=1) if has_pool else (rows >= 0).any(axis=1)
+        return cls(named(basis, others[kept]) if kept.any() else [], rows[kept])
+
+    def contrast(self, basis: Basis, measure: Measure, slopes: np.ndarray, of_risk: bool) -> Contrast:
+        """Of the first value less the second, where each row of the measure has this slope."""
+        is_there = self.rows >= 0
+        comparison, _ = np.nonzero(is_there)
+        values = (slopes[self.rows] * [1, -1])[is_there]
+        gradient = csr_array((values, (comparison, self.rows[is_there])), (len(self.rows), len(slopes)))
+        found = contrast(basis, measure, gradient, of_risk)
+        return found._replace(known=found.known & is_there.all(axis=1))
+
+
+def ratios(basis: Basis, measure: Measure, compared: Compared, of_risk: bool) -> Iterator[dict[str, Any]]:
+    """The first value's over the second's, with an interval that is symmetric in its logarithm."""
+    sides = Sides.of(basis, measure, compared)
+    if not sides.groups:
+        return
+    value = np.maximum(measure.value, 1e-100)
+    found = sides.contrast(basis, measure, 1 / value, of_risk)
+    found = found._replace(known=found.known & (measure.value[sides.rows] > 0).all(axis=1))
+    ratio = np.divide(*value[sides.rows].T)
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        columns = {
+            "ratio": ratio,
+            "ratio_se": ratio * found.se,
+            "ratio_low": np.where(np.isinf(found.below), np.nan, ratio * np.exp(-found.below)),
+            "ratio_high": ratio * np.exp(found.above),
+            "ratio_observed": np.divide(*measure.observed[sides.rows].T),
         }
-        if pairs:
-            for key, figures in zip(pairs, self._known(pooled, np.array(list(pairs.values()))), strict=True):
-                entries[key].update(figures)
-        return {"differences": list(entries.values())}
+    figures = {name: shown(values, found.known) for name, values in columns.items()}
+    for number, group in enumerate(sides.groups):
+        yield {"group": group, **found.judged(number), **{name: own[number] for name, own in figures.items()}}
 
-    def _unknown(self, others: schema.Group) -> dict[str, Any]:
-        figures = ("difference", "difference_se", "difference_low", "difference_high")
-        vanishes_at = dict.fromkeys(map(str, self.compared))
-        return {"group": others, "status": "not_identified", **dict.fromkeys(figures), "vanishes_at": vanishes_at}
 
-    def _known(self, pooled: PooledEstimate, rows: np.ndarray) -> Iterator[dict[str, Any]]:
-        """The figures of each difference. `rows` is [difference, 2]: the row of the first value, and of the second."""
-        size = pooled.size
-        signs = np.tile([1.0, -1.0], len(rows))
-        weights = csr_array((signs, (np.arange(len(rows)).repeat(2), rows.ravel())), (len(rows), len(pooled.groups)))
-        covariance = size.covariance.of_combinations(weights)
-        gap = weights @ size.population
-        se = np.sqrt(np.maximum(covariance.variance(), 0))
-        reach = rubin_quantile(covariance, len(pooled.copies), pooled.settings.level) * se
-        unbounded = np.isinf(pooled.bounds(size)[1])
-        above = reach
-        below = reach
-        if keyless := pooled.keyless:  # Each side may have lost its keys in its own way.
-            z = normal_quantile(pooled.settings.level)
-            above, below = (keyless.take(side).reach(reach, size.population[side], z) for side in rows.T)
+def differences(basis: Basis, measure: Measure, compared: Compared) -> Iterator[dict[str, Any]]:
+    """The first value's population less the second's, and their ratio. Both are about the people who there were."""
+    sides = Sides.of(basis, measure, compared)
+    if not sides.groups:
+        return
+    found = sides.contrast(basis, measure, np.ones(len(measure.value)), of_risk=False)
+    gap = np.subtract(*measure.value[sides.rows].T)
+    columns = {
+        "difference": gap,
+        "difference_se": found.se,
+        "difference_low": gap - found.below,
+        "difference_high": gap + found.above,
+    }
+    size = measure.rows.size
+    on_pair = size.on_pair
+    if rounding := measure.rows.rounding:
+        columns |= {name: rounding.up(columns[name]) for name in ("difference_se", "difference_high")}
+        columns["difference_low"] = rounding.down(columns["difference_low"])
+        on_pair = rounding.nearest(on_pair)
+    figures = {name: shown(values, found.known) for name, values in columns.items()}
 
-        def vanishes_at(own: int, other: int) -> float | None:
-            unseen = size.raw[own] - size.on_pair[own]
-            needed = size.population[other] - size.on_pair[own]
-            return float(needed / unseen) if min(unseen, needed) > 0 else None
-
-        first_name, second_name = map(str, self.compared)
-        for number, (first, second) in enumerate(rows.tolist()):
-            yield {
-                "status": "ok" if pooled.status(first) == pooled.status(second) == "ok" else "weak",
-                "difference": float(gap[number]),
-                "difference_se": float(se[number]),
-                "difference_low": None if unbounded[second] else float(gap[number] - below[number]),
-                "difference_high": None if unbounded[first] else float(gap[number] + above[number]),
-                "vanishes_at": {first_name: vanishes_at(first, second), second_name: vanishes_at(second, first)},
-            }
+    # For each side: the odds ratio there, with the other's at 1, that makes the difference 0.
+    unseen = (size.raw - on_pair)[sides.rows].T
+    needed = size.population[sides.rows].T[::-1] - on_pair[sides.rows].T
+    is_possible = (np.minimum(unseen, needed) > 0) & found.known
+    vanishing = list(map(shown, needed / np.where(is_possible, unseen, 1), is_possible))
+    for number, ratio in enumerate(ratios(basis, measure, compared, of_risk=False)):
+        own = {name: values[number] for name, values in figures.items()}
+        vanishes_at = {name: side[number] for name, side in zip(compared.names, vanishing, strict=True)}
+        yield ratio | found.judged(number) | own | {"vanishes_at": vanishes_at}

@@ -13,7 +13,7 @@ from crr_spark.estimation.dependence import with_correlations_of
 from crr_spark.estimation.estimate import Estimate
 from crr_spark.estimation.pooled import FitRows, PooledEstimate
 from crr_spark.estimation.statistic import Figures, Finding, Problem, Statistic
-from crr_spark.tables.rows import entries
+from crr_spark.tables.rows import Rows, entries
 from crr_spark.text.cures import Advisor
 from crr_spark.text.notices import InputNotice, warning
 from crr_spark.text.wording import group_condition, listing
@@ -57,11 +57,20 @@ def describe(
     published = [statistic for statistic in statistics if statistic.public or not min_cell]
     return {
         "status": everything[0].status(0),
-        "estimates": [entry for pooled in everything for entry in entries(pooled)],
+        "estimates": [entry for pooled in everything for entry in _entries(pooled)],
         "warnings": warnings,
         "patterns": _patterns(table),
         **{key: value for statistic in published for key, value in statistic.figures(everything[0]).items() if value},
     }
+
+
+def _entries(pooled: PooledEstimate) -> Iterator[schema.Estimate]:
+    """One for the whole population, and one for each group."""
+    method = pooled.first.method
+    converged = pooled.gather(lambda estimate: estimate.converged).min(axis=0)
+    found = entries(Rows.of(pooled), pooled.first.analysis.assumption.names, method, pooled.settings.level)
+    for entry, has_converged in zip(found, converged.tolist(), strict=True):
+        yield {**entry, "converged": bool(has_converged)} if method == "tmle" else entry
 
 
 def _fit_rows(fits: Fits, analysis: int, method: str) -> list[FitRows]:
@@ -82,7 +91,7 @@ def _fit_rows(fits: Fits, analysis: int, method: str) -> list[FitRows]:
 
 def _warnings(everything: Sequence[PooledEstimate], advisor: Advisor) -> Iterator[schema.Notice]:
     """One for each problem, saying where it applies and what the analyst can do. Under --min-cell it has no figures."""
-    public = bool(everything[0].settings.min_cell)
+    public = advisor.hides_counts
     cases: dict[str, dict[str, tuple[Finding, int]]] = {}  # By code, and by the row and pair that have the problem.
     problems: dict[str, Problem] = {}
     for pooled in everything:

@@ -77,6 +77,11 @@ class Advisor:
     settings: Mapping[str, Any] = field(default_factory=dict)  # The run's, under the names of a config.
     accepts: Callable[[Mapping[str, Any]], bool] | None = None  # Whether the command would take these changes.
 
+    @property
+    def hides_counts(self) -> bool:
+        """Whether the run is for publication, so that no message may hold a count or a value of the data."""
+        return bool(self.settings.get("min_cell") or self.settings.get("round"))
+
     def advise(self, finding: str, cures: Sequence[Cure]) -> Advice:
         """The finding, followed by a sentence for each cure that would change this run and not be refused."""
         sentences = [finding]

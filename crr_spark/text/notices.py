@@ -17,6 +17,7 @@ SUSPICIONS = (
     *("blanks_not_imputed", "missing_level"),
     *("filter_splits_people", "filter_takes_pattern", "merge_reveals_lists", "follow_up_records"),
     "period_splits_people",
+    "denominators_in_doubt",
     *("not_a_count", "repeated_people", "strangers_merged"),
 )
 
@@ -43,7 +44,7 @@ class InputNotice(NamedTuple):
         """The warning, worded for the advisor's run."""
         message = self.message
         cures = self.cures
-        if advisor.settings.get("min_cell"):
+        if advisor.hides_counts:
             message = self.public_message
             cures = self.cures if self.public_cures is None else self.public_cures
         notice = warning(self.code, message, cures, advisor)

@@ -80,9 +80,9 @@ def _sensitivity(document: Document) -> Section:
 def _completeness_by_group(document: Document) -> Section:
     lists = list(document["input"]["lists"])
     shown = views.groups(document, min(_ROWS, 4 * _ROWS // len(lists)))
-    cells: dict[tuple[object, ...], dict[str, str]] = {tuple(row["group"].values()): {} for row in shown}
+    cells: dict[tuple[object, ...], dict[str, str]] = {tuple(row["group"].items()): {} for row in shown}
     for row in document["completeness"]:
-        if (key := tuple(row["group"].values())) in cells and row["completeness"] is not None:
+        if (key := tuple(row["group"].items())) in cells and row["completeness"] is not None:
             bounds = span(row["completeness_low"], row["completeness_high"], share=True)
             cells[key][row["list"]] = f"{percent(row['completeness'])} ({bounds})"
     rows = [
