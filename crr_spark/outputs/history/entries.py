@@ -58,7 +58,7 @@ class _Entry(_Figures):
     as_of: Annotated[str, AfterValidator(_day)]
     recorded_at: Annotated[str, AfterValidator(_moment)]
     series: Annotated[str, Field(pattern=r"^[0-9a-f]{12}(-[0-9a-f]{12})?$")]
-    lists: Annotated[dict[str, _Count | None], Field(min_length=2)]
+    lists: Annotated[dict[str, _Count | None], Field(min_length=1)]
     covariates: list[str]
     by: list[str]
     level: Annotated[float, Field(gt=0, lt=1)]
@@ -79,6 +79,8 @@ class _Entry(_Figures):
             raise ValueError("'series' does not go with 'lists', 'covariates' and 'by'")
         if not set(self.pair) <= set(self.lists):
             raise ValueError("'pair' names a list that is not in 'lists'")
+        if len(self.pair) == 1 < len(self.lists):
+            raise ValueError("'pair' names one of several lists")
         if len({frozenset(row.group) for row in self.groups}) > 1 or not all(row.group for row in self.groups):
             raise ValueError("'groups' do not all name the same columns")
         try:
