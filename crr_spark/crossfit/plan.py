@@ -15,6 +15,7 @@ from crr_spark.engines.summing import Columns
 from crr_spark.inference.linkage import Correction
 from crr_spark.nuisance.encoding import Feature
 from crr_spark.settings import Settings
+from crr_spark.text.wording import column_named
 
 _REPEATS = ((300, 10), (1_500, 5), (15_000, 3))  # Below this overlap, this many repeats.
 _SCORED = 2_000_000  # People times repeats, past which there are fewer repeats.
@@ -73,6 +74,13 @@ class Plan:
         """Whether each group gets a fit of its own. With no covariates each has its own proportions anyway."""
         fits_groups = self.covariates and self.groups.variables and not self.settings.probabilities
         return bool(self.settings.separate and fits_groups)
+
+    @property
+    def area(self) -> str | None:
+        """The name of the --by column that the models leave out, if there is one."""
+        if not (self.settings.small_areas and (self.covariates or self.settings.probabilities)):
+            return None
+        return column_named(self.settings.small_areas, [variable.name for variable in self.groups.variables])
 
     @property
     def to_fit(self) -> list[Analysis]:

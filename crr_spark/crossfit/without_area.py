@@ -13,7 +13,7 @@ _EVERYONE = Variable("the whole population", "everyone", "category", ("all",))
 
 def without_area(table: CaptureTable, settings: Settings) -> CaptureTable:
     """The table whose covariates hold the other --by columns, and not the area. Its groups are the same."""
-    if not settings.small_areas:
+    if not settings.small_areas or settings.assumption == "latent-class":  # That has no models for groups to share.
         return table
     area = column_named(settings.small_areas, [variable.name for variable in table.groups.variables])
     known = table.covariates if settings.probabilities else (*table.covariates, *table.groups.variables)

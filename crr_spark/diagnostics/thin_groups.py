@@ -9,7 +9,7 @@ import numpy as np
 from crr_spark.estimation.moments import estimate_by_group
 from crr_spark.estimation.statistic import Estimate, Finding, Problem, Statistic
 from crr_spark.inference.small_areas import numbered
-from crr_spark.text.wording import column_named, group_condition, listing
+from crr_spark.text.wording import group_condition, listing
 
 WITHOUT_OVERLAP = Problem(
     "group_without_overlap",
@@ -48,8 +48,8 @@ class ThinGroups(Statistic):
         cells = analysis.assumption.cells
         by_row = plan.groups.by_row
         lacking = ~cells.identified & (cells.observed > 0)
-        if plan.settings.small_areas:  # An area borrows its overlap from the others. `unlike_areas.py` judges that.
-            lacking &= ~_has_overlap_in_any_area(estimate, plan.settings.small_areas)
+        if plan.area:  # An area borrows its overlap from the others. `unlike_areas.py` judges that.
+            lacking &= ~_has_overlap_in_any_area(estimate, plan.area)
         unpooled = replace(plan.groups, pooled=())
         which = listing([group_condition(group) for group in compress(unpooled.rows()[1:], lacking)], most=5)
         if analysis.modelled:
@@ -79,7 +79,7 @@ def _has_overlap_in_any_area(estimate: Estimate, column: str) -> np.ndarray:
     """For each group, whether it is identified once it is taken together with those that differ only in their area."""
     groups = estimate.plan.groups
     names = [variable.name for variable in groups.variables]
-    others = np.delete(groups.codes, names.index(column_named(column, names)), axis=1)
+    others = np.delete(groups.codes, names.index(column), axis=1)
     stratum = numbered(map(tuple, others.tolist()))
     cells = estimate.analysis.assumption.cells
     counts = np.column_stack([np.bincount(stratum, people) for people in cells.counts.T])

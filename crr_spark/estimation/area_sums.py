@@ -2,7 +2,7 @@
 
 Σu is off by the product of the two models' errors, so it falls short in an area where both are wrong the same way. For
 a pair, f1 = (Y1/π1 − 1)·Y2/π2 and its mirror image f2 measure those errors, and the shortfall is Σf1·Σf2 for each
-person. Other assumptions have no f1 and f2, and all their lists are taken to be off alike.
+person. Other assumptions have no f1 and f2, so the likely size of that bias is taken from the variance between areas.
 """
 
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ import numpy as np
 from crr_spark.estimation.statistic import Figures, HeldOut, PooledEstimate, Statistic, Totals
 from crr_spark.inference.covariance import CLUSTERS, FOLDS, IMPUTATION, LINKING, PERIODS, SAMPLING
 from crr_spark.inference.influence import NEITHER, Chances
-from crr_spark.inference.small_areas import AreaSums, beyond_noise, numbered, share_in
+from crr_spark.inference.small_areas import AreaSums, beyond_noise, borrow_strength, numbered, share_in
 from crr_spark.text.wording import column_named, folded
 
 _OWN_ERRORS = (SAMPLING, CLUSTERS, PERIODS, FOLDS, IMPUTATION, LINKING)  # Those that smoothing has its own terms for.
@@ -48,13 +48,13 @@ class Areas(NamedTuple):
 
 class SumsByArea(Statistic):
     def measure(self, held_out: HeldOut) -> Iterator[DepartureSums]:
-        if not held_out.plan.settings.small_areas:
+        if not held_out.plan.area:
             return
         odds = _odds_unseen(held_out)
         expected = odds * held_out.counts_as
         departure = held_out.influence.unseen - expected
         noise = held_out.analysis.assumption.noise_variance(held_out.records, held_out.uncorrected)
-        first, second = _errors_of_lists(held_out, departure) * (noise > 0)
+        first, second = _errors_of_lists(held_out) * (noise > 0)
         terms = [expected, expected * (1 + odds), expected * (noise > 0), departure, departure**2, noise]
         terms += [first, second, first**2, second**2, first * second]
         yield DepartureSums._make(held_out.by_group.sum(held_out.people * term) for term in terms)
@@ -80,25 +80,22 @@ def _odds_unseen(held_out: HeldOut) -> np.ndarray:
     return odds * held_out.analysis.estimable[held_out.group]
 
 
-def _errors_of_lists(held_out: HeldOut, departure: np.ndarray) -> np.ndarray:
+def _errors_of_lists(held_out: HeldOut) -> np.ndarray:
     """f1 and f2, as [2, record]."""
     if not (chances := held_out.uncorrected.chances):
-        # If every list's chance is off by a share δ, the chance of being seen is off by δ times the share on one list.
-        cells = held_out.analysis.assumption.cells
-        alone = max(1 - cells.overlap.sum() / cells.observed.sum(), 0.01)
-        return -np.array([departure, departure]) / alone
+        return np.zeros((2, len(held_out.cell)))
     on_first = (held_out.cell & 1) / chances.first
     on_second = (held_out.cell >> 1) / chances.second
     return np.array([(on_first - 1) * on_second, (on_second - 1) * on_first])
 
 
 def areas_of(pooled: PooledEstimate) -> Areas | None:
-    """None unless the run has --small-areas, and an estimate."""
+    """None unless the models leave out an area, and there is an estimate."""
     settings = pooled.settings
-    if not (settings.small_areas and pooled.identified[0]):
+    column = pooled.first.plan.area
+    if not (column and pooled.identified[0]):
         return None
     groups = pooled.groups[1:]
-    column = column_named(settings.small_areas, groups[0])
     stratum = numbered(tuple(value for name, value in group.items() if name != column) for group in groups)
     measured = _measured(pooled)
     mean = {name: values.mean(axis=(0, 1)) for name, values in measured.items()}
@@ -122,9 +119,12 @@ def areas_of(pooled: PooledEstimate) -> Areas | None:
         design_effect=np.full(len(groups), design_effect),
         other_variance=size.covariance.variance(without=_OWN_ERRORS)[1:] + _between_copies(pooled, measured),
         shortfall=shortfall,
+        bias_variance=np.zeros(len(groups)),
     )
-    is_pair = len(pooled.first.analysis.assumption.lists) == 2  # With more, the lists' dependence takes it up.
-    return Areas(column, numbered(group[column] for group in groups), stratum, sums, of_whole * is_pair)
+    if not mean["first_squares"].any():
+        bias_variance, of_whole = _unmeasured_bias(pooled, sums, stratum)
+        sums = sums._replace(bias_variance=bias_variance)
+    return Areas(column, numbered(group[column] for group in groups), stratum, sums, of_whole)
 
 
 def _measured(pooled: PooledEstimate) -> dict[str, np.ndarray]:
@@ -167,5 +167,25 @@ def _shortfalls(
     # The divisor is Σ Y1·Y2/(π1·π2), which makes Σu plus the shortfall the place's own ratio estimate.
     by_place = np.mean(clear / np.maximum(people + departure + first + second, 0.1 * people), axis=0)
     of_whole = np.mean((first * second - covariance) @ (1 / people))
-    noise = np.mean((first_variance * second_variance + covariance**2) @ people**-2.0)
-    return by_place[place] * share_in(place, modelled), float(of_whole * (of_whole**2 > _CLEAR**2 * noise))
+    of_noise = first_variance * second_variance
+    of_product = np.maximum(first_variance * second**2 + second_variance * first**2 - of_noise, of_noise)
+    noise = np.mean((of_product + covariance**2) @ people**-2.0)
+    # `of_whole` sees what no small place shows alone, and the places' sum is nearer the truth where they are large.
+    larger = max(of_whole, by_place.sum(), key=lambda shortfall: shortfall * np.sign(of_whole))
+    return by_place[place] * share_in(place, modelled), float(larger * (of_whole**2 > _CLEAR**2 * noise))
+
+
+def _unmeasured_bias(pooled: PooledEstimate, sums: AreaSums, stratum: np.ndarray) -> tuple[np.ndarray, float]:
+    """With no f1 and f2: the variance of each group's bias, and the whole's shortfall.
+
+    If every list's chance is off by a share δ, the chance of being seen is off by δ times the share on one list only,
+    and Σu by about δ². Lists that vary apart hide some of their δ, and leave a bias of either sign.
+    """
+    borrowed = borrow_strength(sums, stratum)
+    lists = len(pooled.first.analysis.assumption.lists)
+    alone = max(1 - pooled.overlap[0] / pooled.observed[0], 0.01)
+    for_each = (sums.exposure / alone) ** 2 / np.maximum(sums.on_lists + sums.expected, 1)  # For each unit of θ².
+    bias = np.maximum(borrowed.between, (borrowed.ratio - 1) ** 2) * for_each
+    # With more lists their dependence takes up the whole's, and one list gives only a lower bound.
+    is_clear = lists == 2 and borrowed.between > _CLEAR * borrowed.between_error
+    return min(lists, 3) * bias**2, float(is_clear * borrowed.between * for_each.sum())

@@ -17,6 +17,10 @@ FAR = 4.0  # Standard deviations from the models, past which an area is not one 
 _LIMIT = 2.5  # An area further out gets a τ² of its own, which puts it this far out (after Efron and Morris 1972).
 _MOST_DOUBT = 1.0  # The standard error of τ² where the areas say nothing of it: the unseen may be twice f, or none.
 _LEAST_SHARE = 0.02  # Of f, below which no area's unseen are put.
+# An area's lists hardly overlap if it has under _SCARCE on both, and that is far out or _SCARCE_SHARE of _EXPECTED.
+_SCARCE = 5
+_SCARCE_SHARE = 0.1
+_EXPECTED = 30
 _ROUNDS = 40
 _TINY = 1e-12
 
@@ -33,6 +37,7 @@ class AreaSums(NamedTuple):
     design_effect: np.ndarray  # On the chance variance. The other two hold it already.
     other_variance: np.ndarray  # From reviews, imputation, the choice of model and borrowed coverage.
     shortfall: np.ndarray  # How far Σu is too low, since the models are wrong here about both lists.
+    bias_variance: np.ndarray  # For the part of that which is not measured.
 
 
 class Borrowed(NamedTuple):
@@ -96,6 +101,20 @@ def _between_variance(sums: AreaSums, squared: np.ndarray, usable: np.ndarray) -
     return float(between), float(error)
 
 
+def hardly_overlap(
+    sums: AreaSums, borrowed: Borrowed, overlap: np.ndarray, area: np.ndarray, stratum: np.ndarray
+) -> np.ndarray:
+    """Whether each group's area lacks the overlap that it should have, so that nothing bounds its unseen.
+
+    One odd area among few inflates τ², and hides its own distance. So the counts are judged too.
+    """
+    able = sums.observed * sums.exposure / np.maximum(sums.expected, _TINY)
+    expected = total_in(area, total_in(stratum, overlap) * share_in(stratum, able))
+    found = total_in(area, overlap)
+    lacking = (expected >= _EXPECTED) & (found <= _SCARCE_SHARE * expected)
+    return (found < _SCARCE) & (lacking | (borrowed.distance > FAR))
+
+
 def benchmarked(sums: AreaSums, ratio: np.ndarray, stratum: np.ndarray, raw: np.ndarray, whole: float) -> np.ndarray:
     """The populations, which add up to the `whole`. In each stratum they add up to its `raw` estimates, if they can."""
     unseen = total_in(stratum, raw - sums.on_lists) * share_in(stratum, sums.expected * ratio)
@@ -108,7 +127,7 @@ def own_error(sums: AreaSums, borrowed: Borrowed, population: np.ndarray) -> np.
     """The variance from chance in who gets listed, and from what is not known of θ."""
     ratio = np.maximum((population - sums.on_lists) / np.maximum(sums.expected, _TINY), 0.5)
     chance = ratio * sums.expected + ratio**2 * (sums.chance_variance - sums.expected)
-    return sums.design_effect * chance + sums.expected**2 * borrowed.variance
+    return sums.design_effect * chance + sums.expected**2 * borrowed.variance + sums.bias_variance
 
 
 def shared_error(sums: AreaSums, stratum: np.ndarray) -> np.ndarray:
@@ -125,5 +144,5 @@ def count_bounds(mean: np.ndarray, variance: np.ndarray, level: float) -> tuple[
 
 
 def beyond_noise(value: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """A value, shrunk to 0 if it lies within √2 standard deviations of 0, and hardly at all if far out."""
-    return value * np.maximum(1 - 2 * variance / np.maximum(value**2, _TINY), 0)
+    """A value, shrunk to 0 if it lies within two standard deviations of 0, and hardly at all if far out."""
+    return value * np.maximum(1 - 4 * variance / np.maximum(value**2, _TINY), 0)

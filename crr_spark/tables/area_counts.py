@@ -13,6 +13,7 @@ from crr_spark.inference.influence import BOTH, FIRST, SECOND, Chances
 from crr_spark.inference.small_areas import AreaSums, total_in
 
 _LARGE = 25  # The expected overlap with which an area's own estimate, which knows the covariates, is used instead.
+_MOST_UNEVEN = 2.0  # That variance also holds errors that have nothing to do with covariates.
 
 
 def sums_from_counts(
@@ -40,11 +41,14 @@ def sums_from_counts(
     is_large = (on_lists * pooled[2] / pooled.sum(axis=0) >= _LARGE) & np.isfinite(se)
     noise = design_effect * scale**2 * cells.sum(axis=0) * chances.noise_variance()
     own_noise = design_effect * scale**2 * (cells * deviations**2).sum(axis=0)
+    # The covariates make some people much harder to list than others, which shows in the influence values' variance.
+    squares = design_effect * (whole["influence_variance"] or 0) * whole["observed"]
+    unevenness = np.clip(squares / max(noise.sum(), 1e-9), 1, _MOST_UNEVEN)
     sums = AreaSums(
         observed=corrected * np.array([group["observed"] for group in groups], float),
         on_lists=on_lists,
         expected=expected,
-        chance_variance=expected * (1 + scale * odds),
+        chance_variance=expected * (1 + unevenness * scale * odds),
         exposure=expected,
         departure=np.where(is_large, raw - on_lists - expected, scale * (cells * deviations).sum(axis=0)),
         noise_variance=np.where(is_large, se**2, noise),
@@ -53,6 +57,7 @@ def sums_from_counts(
         # No count shows how many of an area's people were imputed to it, so this allows for all of them.
         other_variance=("imputation" in document) * on_lists * (1 + scale * odds) ** 2,
         shortfall=np.zeros(len(groups)),
+        bias_variance=np.zeros(len(groups)),
     )
     return sums, float(corrected * (cells.sum() + unseen.sum()))
 

@@ -32,6 +32,7 @@ class _Model(NamedTuple):
     stratum: np.ndarray
     sums: AreaSums
     borrowed: Borrowed
+    unbounded: np.ndarray  # By group, whether its lists hardly overlap, where they should.
     shortfall: float  # Of the whole.
     keyless: np.ndarray  # By group, the people who may have no key, for each one who has.
 
@@ -79,10 +80,13 @@ def _model(document: schema.Document, rows: Rows, column: str, is_first: bool) -
         observed = np.array([row["observed"] for row in groups], float)
         sums = sums._replace(observed=np.maximum(sums.observed, observed))
     borrowed = small_areas.borrow_strength(sums, stratum)
-    areas = len({row["group"][column] for row in groups})
+    area = small_areas.numbered(row["group"][column] for row in groups)
+    areas = int(area.max()) + 1
+    overlap = np.array([row["overlap"] for row in groups], float)
+    unbounded = small_areas.hardly_overlap(sums, borrowed, overlap, area, stratum)
     if areas < _ENOUGH_AREAS or borrowed.between_error > _VAGUE:
         document["warnings"].append({"code": _FEW_AREAS, "message": _few_areas(column, areas)})
-    return _Model(stratum, sums, borrowed, shortfall, _keyless_shares(document, len(groups)))
+    return _Model(stratum, sums, borrowed, unbounded, shortfall, _keyless_shares(document, len(groups)))
 
 
 def _from_counts(column: str, document: schema.Document) -> schema.Notice:
@@ -91,7 +95,9 @@ def _from_counts(column: str, document: schema.Document) -> schema.Notice:
         "published counts, and know nothing of its covariates."
     )
     refit = Cure({"small_areas": column}, when="In a new run of crr estimate", purpose="so that they do")
-    return warning(_FROM_COUNTS, finding, [] if document["settings"].get("min_cell") else [refit], Advisor())
+    settings = document["settings"]
+    would_help = not settings.get("min_cell") and settings["assumption"] != "latent-class"
+    return warning(_FROM_COUNTS, finding, [refit] if would_help else [], Advisor())
 
 
 def _few_areas(column: str, areas: int) -> str:
@@ -110,11 +116,16 @@ def _keyless_shares(document: schema.Document, groups: int) -> np.ndarray:
 
 def _smooth(rows: Rows, model: _Model, document: schema.Document) -> None:
     whole, *groups = rows
+    lowest = min(whole["observed"], whole["population_low"])
+    whole["smoothed_low"] = max(whole["population_low"] + min(model.shortfall, 0), lowest)
+    if whole["population_high"] is not None:
+        whole["smoothed_high"] = whole["population_high"] + max(model.shortfall, 0)
     raw = np.array([row["population_raw"] for row in groups])
     population = small_areas.benchmarked(model.sums, model.borrowed.ratio, model.stratum, raw, whole["population"] or 0)
     low, high = _bounds(population, whole, model, document["settings"]["level"])
     # Only a correction's own error can put the truth below the count.
     low = np.clip(np.floor(low), 0 if "linkage" in document else model.sums.observed, population)
+    high[model.unbounded] = np.inf
     is_far = np.abs(model.borrowed.distance) > small_areas.FAR
     for row, far, *figures in zip(groups, is_far, population.tolist(), low.tolist(), high.tolist(), strict=True):
         smoothed, least, most = figures
