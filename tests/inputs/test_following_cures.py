@@ -23,6 +23,7 @@ ERRORS = {
     "stray word in the curve": (with_value(PEOPLE, "age", "old"), WIDE | {"curve": "age"}, 0),
     "date order": (PEOPLE.assign(day=["01/02/2024", "03/02/2024"] * 30), WIDE | {"covariates": "day"}, 2),
     "decimal mark": (PEOPLE.assign(n="2.000"), WIDE | {"count": "n"}, 2),
+    "a mark that can only group": (PEOPLE.assign(n=["2.000", "850"] * 30), WIDE | {"count": "n"}, 1),
     "curve on text": (PEOPLE, WIDE | {"curve": "sex", "by": "age"}, 1),
     "curve as a group": (PEOPLE, WIDE | {"curve": "age", "by": "age,sex", "compare": "0,1"}, 1),
     "list as a covariate": (PEOPLE, WIDE | {"covariates": "A,sex"}, 1),

@@ -23,6 +23,9 @@ def people(size=400, seed=0):
 
 PEOPLE = people()
 VISITS = pd.concat([PEOPLE.assign(visit="first"), PEOPLE[::3].assign(visit="second")], ignore_index=True)
+slow_on_spark = pytest.mark.parametrize(
+    "engine", ["local", pytest.param("spark", marks=pytest.mark.slow)], indirect=True
+)
 QUICK = {"lists": "a,b", "learner": "logistic", "repeats": 1, "folds": 2}
 
 
@@ -62,6 +65,7 @@ def a_list_in_each_row(table):
         (pd.concat([VISITS, VISITS[:9].assign(sex="X")]), {"where": "sex != X"}),
         (a_list_in_each_row(PEOPLE), {}),
         (fanned(PEOPLE), {"yes": "filled"}),
+        (fanned(PEOPLE).fillna("0000-00-00"), {"yes": "filled", "missing": "0000-00-00"}),
         (fanned(PEOPLE).assign(x=1).reindex(range(450)), {"yes": "filled", "where": "x = 1"}),
     ],
 )
@@ -70,10 +74,15 @@ def test_the_cure_gives_the_number_of_the_table_without_repeats(table, options):
     assert (result.status, result.population) == ("ok", pytest.approx(petersen(PEOPLE)))
 
 
+@slow_on_spark
 @pytest.mark.parametrize(("table", "options"), [(VISITS, {"by": "sex"}), (fanned(PEOPLE), {"yes": "filled"})])
 def test_on_both_engines(table, options, engine):
     ledger = look(table, **cure_of(table, **options, engine=engine)).ledger
     assert (ledger["people"], ledger["less"]) == (400, {"repeats": len(table) - 400})
+
+
+def test_both_engines_name_the_column(engine):
+    assert cure_of(VISITS, engine=engine)["entity"] == "dossier"
 
 
 def test_merged_rows_give_what_one_row_each_does(same):
@@ -81,6 +90,7 @@ def test_merged_rows_give_what_one_row_each_does(same):
     same(crr_spark.estimate(VISITS, entity="dossier", **options), crr_spark.estimate(PEOPLE, id="dossier", **options))
 
 
+@slow_on_spark
 @pytest.mark.parametrize(("kind", "numbered"), [("parquet", False), ("parquet", True), ("csv", False)])
 def test_repeats_at_the_end_of_a_long_file(tmp_path, monkeypatch, kind, numbered, engine):
     if engine == "spark" and kind == "csv":

@@ -86,9 +86,7 @@ def _tiers(total: np.ndarray, parts: np.ndarray) -> bool:
         return False
     fewest = 2 ** (tiers + 1) - 2 if _in_proportion(parts) else 2 * tiers
     gaps = abs(tiers * total - parts.sum(axis=0))
-    return len(parts) >= fewest and (
-        not gaps.any() or (gaps.max() <= rounding(parts) and gaps.sum() < total.sum() / 500)
-    )
+    return len(parts) >= fewest and gaps.max() <= rounding(parts) and gaps.sum() < total.sum() / 500
 
 
 def _in_proportion(people: np.ndarray) -> bool:

@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from crr_spark.capture import Variable
 from crr_spark.engines.local import LocalTable
 from crr_spark.engines.table import Bits, EndsIn, Expression, Table, Text, extend, keep
+from crr_spark.inputs.columns.filled import FILLED
 from crr_spark.inputs.columns.glance import Glance
 from crr_spark.inputs.columns.tally import listed
 from crr_spark.inputs.read_columns import Reading
@@ -45,7 +48,7 @@ def draw_row_samples(reading: Reading, rows: int, settings: Settings) -> list[Ro
     if not (spare or filled or ((reading.roles.count or reading.roles.row_per_record) and rows <= MOST_ROWS)):
         return []
     own = ["pattern", "count", "copy", *(["id"] if reading.roles.row_per_record else [])]
-    own += [variable.column for variable in reading.variables.all]
+    own += [variable.column for variable in reading.variables.all] + list(source.as_written)
     kinds = {column: reading.rows.schema.field(column).type for column in [*spare, *filled]}
     others: dict[str, Expression] = {
         c: c if _is_number_or_text(kind) else Text(c) for c, kind in kinds.items() if is_plain(kind)
@@ -80,12 +83,7 @@ def _spare(reading: Reading, settings: Settings) -> dict[str, str]:
     source = reading.source
     roles = reading.roles
     used = {*roles.covariates, *roles.by, *roles.further, *roles.id, *roles.numbers, *roles.carried.values()}
-    used |= {
-        *source.as_written.values(),
-        roles.count,
-        roles.replicate,
-        *(column for merged in roles.lists for column in merged),
-    }
+    used |= {roles.count, roles.replicate, *source.as_written.values(), *chain(*roles.lists)}
     totals = set(map(folded, settings.totals))
     return {
         column: name
@@ -117,6 +115,11 @@ def _sample(
 ) -> RowSample:
     variables = reading.variables
     by = np.column_stack([found["copy"].to_numpy(), *(found[variable.column].to_numpy() for variable in variables.by)])
+
+    for marks, column in reading.source.as_written.items():  # A mark for "no record" is no one's number.
+        if column in found.column_names:
+            ordinary = pc.if_else(pc.equal(found[marks], FILLED), found[column], None)
+            found = found.set_column(found.column_names.index(column), column, ordinary)
 
     def glances(names: Mapping[str, str]) -> list[Glance]:
         return [Glance.of(name, found[column]) for column, name in names.items() if column in found.column_names]

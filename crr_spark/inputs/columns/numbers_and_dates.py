@@ -192,11 +192,13 @@ def _one_of(fitting: list[str], name: str, rows: Mapping[str, int], hints: Hints
             return "."
     elif rows["comma" if hints.semicolons else "point"]:
         return "," if hints.semicolons else "."
-    raise InputError(
-        Fault(
-            f"Column {name!r} has values of the form {'1,234' if rows['comma'] else '1.234'}, where the "
-            "mark could be decimal or could group thousands.",
-            Cure({"decimal": ","}, when="If the comma is decimal, so that 1.234 is 1234"),
-            Cure({"decimal": "."}, when="If the point is, so that 1,234 is 1234"),
-        )
+    finding = (
+        f"Column {name!r} has values of the form {'1,234' if rows['comma'] else '1.234'}, where the "
+        "mark could be decimal or could group thousands."
     )
+    by_comma = Cure({"decimal": ","}, when="If the comma is decimal, so that 1.234 is 1234")
+    by_point = Cure({"decimal": "."}, when="If the point is decimal, so that 1,234 is 1234")
+    # Whatever writes three decimals after a count writes them after every count.
+    if role == "count" and rows["point"] + rows["comma"] < rows["any"]:
+        raise InputError(Fault(finding, by_point if rows["comma"] else by_comma))
+    raise InputError(Fault(finding, by_comma, by_point))
