@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 from crr_spark.capture import Label
@@ -23,7 +24,7 @@ def spelled(value: Any) -> str | None:
         return None
     if isinstance(value, bool):
         return str(value).lower()
-    text = single_spaced(str(value))
+    text = single_spaced(f"{value:f}" if isinstance(value, Decimal) else str(value))  # Never 0E-10.
     match = _WHOLE.fullmatch(text) or _MIDNIGHT.fullmatch(text)
     return (match[1] if match else text) or None
 
