@@ -13,6 +13,7 @@ from crr_spark.diagnostics.imputation import Imputation
 from crr_spark.diagnostics.keyless_readings import KeylessReadings
 from crr_spark.diagnostics.latent_classes import LatentClasses
 from crr_spark.diagnostics.level_counts import LevelCounts
+from crr_spark.diagnostics.list_sizes import ListSizes
 from crr_spark.diagnostics.loglinear_models import LogLinearModels
 from crr_spark.diagnostics.loglinear_status import LogLinearStatus
 from crr_spark.diagnostics.misfit import Misfit
@@ -37,5 +38,5 @@ DIAGNOSTICS: list[Statistic] = [
     *(BorrowedCoverage(), SmallLevels(), Misfit(), Stability()),
     *(ThinGroups(), FewClusters(), PairAgreement(), LogLinearModels(), LogLinearStatus(), MissedLinks()),
     *(CountShape(), LatentClasses(), AboveBound(), ClassicalEstimates()),
-    *(Calibration(), Imputation(), MissingLevels(), KeylessReadings(), UnlikeAreas()),
+    *(Calibration(), Imputation(), MissingLevels(), KeylessReadings(), ListSizes(), UnlikeAreas()),
 ]

@@ -6,7 +6,6 @@ import numpy as np
 
 from crr_spark import schema
 from crr_spark.estimation.statistic import Figures, Finding, PooledEstimate, Problem, Statistic
-from crr_spark.inference.intervals import population_bounds
 
 MANY_BLANK_KEYS = Problem(
     "many_blank_keys",
@@ -32,18 +31,14 @@ class KeylessReadings(Statistic):
         rounding = (settings.min_cell or 1) - 1
         surely = np.maximum(keyless.records - rounding, 0)
         far_apart = keyless.share * surely > _FAR_APART * keyless.records
-        # The first reading cannot be the whole story if it has fewer people than one list has records.
-        largest = np.mean([whole.fit.table.list_sizes().max(axis=1) for whole in pooled.wholes], axis=0)
-        outgrown = largest > population_bounds(pooled.size, settings.level, settings.interval)[1]
 
         def detail(row: int) -> str:
-            readings = (
+            return (
                 f"the population is {population[row]:,.0f} if keys were lost record by record, and "
                 f"{population[row] + added[row]:,.0f} if some people have no key on any list"
             )
-            return f"{readings}, while one list has {largest[row]:,.0f} records" if outgrown[row] else readings
 
-        yield Finding(MANY_BLANK_KEYS, (far_apart | outgrown) & (surely >= _HANDFUL), detail)
+        yield Finding(MANY_BLANK_KEYS, far_apart & (surely >= _HANDFUL), detail)
 
     def figures(self, pooled: PooledEstimate) -> Figures:
         if not (keyless := pooled.keyless):

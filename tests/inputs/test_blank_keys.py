@@ -41,16 +41,9 @@ def test_the_interval_runs_from_one_reading_to_the_other(engine, tmp_path):
 def test_readings_that_are_far_apart_are_weak():
     found = run(records(225, 200, a=range(900), b=range(180, 980)))  # A fifth of 1,250 people have no key.
     whole = found["estimates"][0]
-    assert (whole["status"], whole["warning_codes"]) == ("weak", ["many_blank_keys"])
+    assert (whole["status"], whole["warning_codes"]) == ("weak", ["many_blank_keys", "list_exceeds_population"])
     assert "1,000 if keys were lost record by record, and 1,250 if" in found["warnings"][0]["message"]
     assert whole["population_low"] < 1000 < 1250 < whole["population_high"]
-
-
-def test_a_list_that_outgrows_the_estimate_is_weak_unless_by_a_handful():
-    lists = {"a": range(999), "b": range(100, 1000)}
-    assert run(records(40, 36, **lists))["status"] == "weak"
-    found = run(records(5, 4, **lists))
-    assert (found["status"], found["completeness"][0]["completeness"]) == ("ok", 1)
 
 
 def test_each_group_has_its_own_reading_and_the_whole_adds_them():
