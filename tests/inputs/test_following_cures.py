@@ -9,6 +9,7 @@ import crr_spark
 PEOPLE = pd.DataFrame({"a": [1, 1, 0] * 20, "b": [1, 0, 1] * 20, "sex": list("FM") * 30, "age": np.arange(60) % 5})
 RECORDS = pd.DataFrame({"person": [*range(80), *range(60, 110)], "source": ["clinic"] * 80 + ["laboratory"] * 50})
 YEARS = pd.concat([RECORDS.assign(year=year, sex=RECORDS["person"] % 2) for year in (2019, 2020)])
+YEARS_WITH_A_NEWCOMER = pd.concat([YEARS, YEARS.tail(1).assign(person=500)])
 WIDE = {"lists": "a,b", "learner": "logistic", "repeats": 1, "folds": 2}
 LONG = WIDE | {"lists": None, "entity": "person", "source": "source"}
 
@@ -36,7 +37,7 @@ ERRORS = {
 ONE_SIDED = RECORDS.assign(x=(RECORDS["person"] % 2).where(RECORDS["source"] == "clinic"))
 WARNINGS = [
     ("several_periods", YEARS, LONG | {"by": "sex,year", "compare": "0,1"}),
-    ("several_periods", YEARS, LONG | {"by": "year", "compare": "2019,2020"}),
+    ("several_periods", YEARS_WITH_A_NEWCOMER, LONG | {"by": "year", "compare": "2019,2020"}),
     ("several_periods", YEARS, LONG | {"curve": "year"}),
     ("placeholder_key", with_value(RECORDS, "person", "N/A"), LONG),
     ("source_spelled_twice", with_value(RECORDS, "source", "Clínic"), LONG),
@@ -76,6 +77,10 @@ def test_no_cure_shows_a_value_under_min_cell(code, column, value):
     warning = warnings(with_value(RECORDS, column, value), options)[code]
     assert "pass --" in warning["message"]
     assert value not in str(warning)
+
+
+def test_new_cases_are_not_offered_where_no_later_period_has_any():
+    assert warnings(YEARS, LONG | {"by": "year"})["several_periods"]["cure"]["period"] == "year"
 
 
 def test_the_file_of_reviews_is_offered_no_option_that_it_ignores(tmp_path):

@@ -32,6 +32,7 @@ class _Recurrence(NamedTuple):
     joins: float  # How often another list has them for the first time,
     expected: float  # and how often it would, did the lists find people afresh in each period.
     stays: float  # The share of times that another list which had them at first has them again too.
+    starts: int  # The periods in which someone is first listed.
 
     @property
     def are_follow_ups(self) -> bool:
@@ -71,6 +72,8 @@ def several_periods(evidence: Evidence) -> list[InputNotice]:
     recurrence = _recurrence(variable, evidence)
     if recurrence is None:
         cures = [present, Cure({"merge": WithRule(name, "commonest")}, when="If these are no periods")]
+    elif recurrence.starts == 1 and recurrence.stays >= _NEARLY_ALWAYS:
+        cures = [present]  # No later period has a new case to count.
     elif recurrence.are_follow_ups:
         finding += " Their later records stay in the sources that had them, as follow-ups do."
         cures = [new, present] if recurrence.stays >= _NEARLY_ALWAYS else [new]
@@ -145,4 +148,5 @@ def _recurrence(variable: Variable, evidence: Evidence) -> _Recurrence | None:
         joins=pair_counts(again, now & ~first, ones).sum(),
         expected=(pair_counts(again, ~first, ones) * usual).sum(),
         stays=pair_counts(again, again, ones).sum() / linked_at_first if linked_at_first else 1.0,
+        starts=periods["time"][~is_later].nunique(),
     )
