@@ -1,7 +1,6 @@
 """The moments of the influence values, which give the population, its variance and its capture probability."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +39,7 @@ def estimate_by_group(fit: CrossFit, analysis: Analysis, method: str) -> Estimat
     by_group = np.array(sums) if sums else np.zeros((fit.plan.repeats, len(MomentSums._fields), len(cells.counts)))
     # A group that cannot be estimated adds its observed count, records on other lists included.
     on_pair = by_row(np.where(analysis.estimable, cells.on_pair, cells.observed))
-    rows = replace(cells, counts=by_row(cells.counts))
+    rows = cells.summed(by_row)
     return estimate_from(fit, analysis, method, rows, on_pair, by_row(by_group.T).T)
 
 

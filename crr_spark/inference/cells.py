@@ -1,5 +1,6 @@
 """What the plain counts say, before any model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +24,10 @@ class Cells:
     def of_columns(self, counts: np.ndarray) -> "Cells":
         """The cells of other rows, from their people as [row, column], where each is in one column."""
         return replace(self, counts=counts)
+
+    def summed(self, by_row: Callable[[np.ndarray], np.ndarray]) -> "Cells":
+        """The cells of rows that are sums of these."""
+        return replace(self, counts=by_row(self.counts))
 
     @property
     def observed(self) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The counts that a log-linear analysis keeps for each group. Thirty lists have too many patterns to keep them all."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +28,10 @@ class CoarseCells(Cells):
         group, pattern, count = (table.profile[name].to_numpy() for name in ("group", "pattern", "count"))
         counts = np.bincount(group * COLUMNS + column_of(pattern), count, len(table.groups) * COLUMNS)
         return cls(counts.reshape(-1, COLUMNS), np.array([ON_SEVERAL]))
+
+    def summed(self, by_row: Callable[[np.ndarray], np.ndarray]) -> "CoarseCells":
+        inflation = np.broadcast_to(self.inflation, len(self.counts))
+        return replace(self, counts=by_row(self.counts), inflation=by_row(inflation))
 
     @property
     def overlap(self) -> np.ndarray:
