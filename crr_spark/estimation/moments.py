@@ -40,7 +40,7 @@ def estimate_by_group(fit: CrossFit, analysis: Analysis, method: str) -> Estimat
     # A group that cannot be estimated adds its observed count, records on other lists included.
     on_pair = by_row(np.where(analysis.estimable, cells.on_pair, cells.observed))
     rows = cells.summed(by_row)
-    return estimate_from(fit, analysis, method, cells.summed(by_row), on_pair, by_row(by_group.T).T)
+    return estimate_from(fit, analysis, method, rows, on_pair, by_row(by_group.T).T)
 
 
 def estimate_from(

@@ -1,7 +1,6 @@
 """What the plain counts say, before any model."""
 
 from collections.abc import Callable
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,10 +27,6 @@ class Cells:
 
     def summed(self, by_row: Callable[[np.ndarray], np.ndarray]) -> "Cells":
         """The cells of rows that are sums of these."""
-        return replace(self, counts=by_row(self.counts))
-
-    def summed(self, by_row: Callable[[np.ndarray], np.ndarray]) -> "Cells":
-        """The cells of rows that are sums of these. `by_row` takes an array of these rows to one of those."""
         return replace(self, counts=by_row(self.counts))
 
     @property

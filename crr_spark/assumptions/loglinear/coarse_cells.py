@@ -1,8 +1,7 @@
 """The counts that a log-linear analysis keeps for each group. Thirty lists have too many patterns to keep them all."""
 
 from collections.abc import Callable
-from collections.abc import Callable
-from dataclasses import dataclass, replace, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,7 +20,7 @@ COLUMNS = 5
 class CoarseCells(Cells):
     """People by whether they are on one list or on several."""
 
-    inflation: np.ndarray | float = 0.0  # [row]: what small counts add to its own fit, on average.
+    inflation: np.ndarray | float = 0.0  # [group]: what small counts add to its own fit, on average.
 
     @classmethod
     def of(cls, table: CaptureTable) -> "CoarseCells":
@@ -33,9 +32,6 @@ class CoarseCells(Cells):
     def summed(self, by_row: Callable[[np.ndarray], np.ndarray]) -> "CoarseCells":
         inflation = np.broadcast_to(self.inflation, len(self.counts))
         return replace(self, counts=by_row(self.counts), inflation=by_row(inflation))
-
-    def summed(self, by_row: Callable[[np.ndarray], np.ndarray]) -> "CoarseCells":
-        return replace(self, counts=by_row(self.counts), inflation=by_row(self.inflation + np.zeros(len(self.counts))))
 
     @property
     def overlap(self) -> np.ndarray:
