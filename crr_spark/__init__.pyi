@@ -34,6 +34,7 @@ def estimate(
     pattern: str | None = None,
     totals: str | Sequence[str] | None = (),
     times: str | None = None,
+    recaptured: str | None = None,
     period: str | None = None,
     merge: str | Sequence[str] | Mapping[str, str] | None = (),
     where_person: str | None = None,
@@ -54,6 +55,7 @@ def estimate(
     delimiter: str | None = None,
     decimal: Literal[".", ","] | None = None,
     date_order: Literal["dmy", "mdy"] | None = None,
+    serial_dates: str | Sequence[str] | None = (),
     blank_means_absent: bool | None = False,
     curve: str | None = None,
     odds_ratios: str | Sequence[float] | None = (0.5, 0.8, 1.0, 1.25, 2.0),
@@ -146,6 +148,8 @@ def estimate(
         A row gives two lists' sizes and their overlap.
     times
         One list, and how often each person is on it.
+    recaptured
+        A row per catch, with no id: this flags it, and --source says when.
     period
         Under --entity or --key: a person counts once in each period.
     merge
@@ -186,6 +190,8 @@ def estimate(
         The decimal mark. Default: detected.
     date_order
         How to read 01/02/2024. Default: detected.
+    serial_dates
+        Columns in which a number such as 45123 is a spreadsheet's date.
     blank_means_absent
         Read a blank in a list column as 'not on the list'.
     curve

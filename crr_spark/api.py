@@ -87,7 +87,7 @@ def opened(settings: Settings, frame: Any, timings: Timings) -> Iterator[tuple[S
         check_destinations(settings, spark, [*inputs.values(), *settings.input])
         source = open_inputs(inputs, settings, spark)
     try:
-        if settings.recode or settings.bands:
+        if settings.serial_dates or settings.recode or settings.bands:
             with timings.stage("read", "Recoding the columns and making their bands"):
                 source = with_column_rules(source, settings)
         yield source, list(source.inputs), spark

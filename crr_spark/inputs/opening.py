@@ -17,6 +17,7 @@ from crr_spark.inputs.changes import RowWatch
 from crr_spark.inputs.columns.bands import with_bands
 from crr_spark.inputs.columns.numbers_and_dates import Hints
 from crr_spark.inputs.columns.recoding import recoded
+from crr_spark.inputs.columns.serial_dates import with_serial_dates
 from crr_spark.inputs.formats.headers import Keep, told_apart
 from crr_spark.inputs.renaming import check_keys, renamed
 from crr_spark.inputs.repeated_names import refuse_repeated_names
@@ -77,10 +78,11 @@ def open_inputs(inputs: Mapping[str, Any], settings: Settings, spark: "SparkSess
 
 
 def with_column_rules(source: Source, settings: Settings) -> Source:
-    """After --recode and then --bands. These are the first to read the rows."""
+    """After --serial-dates, --recode and then --bands. These are the first to read the rows."""
     hints = Hints(settings.decimal, settings.date_order, source.semicolons)
     with source.table.stage("read"):
-        return with_bands(recoded(source, settings, hints), settings, hints)
+        source = recoded(with_serial_dates(source, settings, hints), settings, hints)
+        return with_bands(source, settings, hints)
 
 
 def _needed(settings: Settings) -> Keep:

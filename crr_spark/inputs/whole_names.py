@@ -18,12 +18,7 @@ Outcome = TypeVar("Outcome")
 NAMING_LISTS = ("lists", "pair", "interactions")
 NAMING_COLUMNS = tuple(name for name, field in FIELDS.items() if "COLUMNS" in str(field.json_schema_extra))
 _BREAK = "\0"  # Between an option's items.
-
-
-class SplitNames(InputError):
-    """Some items of an option are the parts of one name. `changes` has those settings with the name whole."""
-
-    changes: dict[str, Any]
+_SPLIT = "A name that holds a comma was taken for several."
 
 
 def mending_split_names(
@@ -35,15 +30,17 @@ def mending_split_names(
     def mending(settings: Settings, /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Outcome:
         try:
             return command(settings, *arguments, **keywords)
-        except SplitNames as split:
-            mended = settings.model_copy(update=split.changes)
-        return mending(mended, *arguments, **keywords)
+        except InputError as error:
+            cure = next((fault.cures[0] for fault in error.faults if fault.finding == _SPLIT), None)
+            if not cure or any(local_path(path).is_fifo() for path in settings.input):  # A pipe is read only once.
+                raise
+        return mending(settings.model_copy(update=cure.changes), *arguments, **keywords)
 
     return mending
 
 
 def check_whole_names(known: Iterable[str], settings: Settings, among: Sequence[str]) -> None:
-    """Raise SplitNames if one of the `known` names was split in one of the settings `among`.
+    """Raise InputError if one of the `known` names was split in one of the settings `among`.
 
     Items stay apart if each is a known name by itself.
     """
@@ -55,17 +52,20 @@ def check_whole_names(known: Iterable[str], settings: Settings, among: Sequence[
         value = getattr(settings, setting)
         items = settings.entity_among(known) if setting == "entity" else list(value if isinstance(value, tuple) else ())
         if (whole := _rejoined(items, split)) != items:
-            changes[setting] = whole
-    if not changes:
-        return
-    fault = Fault("A name that holds a comma was taken for several.", Cure(changes))
-    if any(local_path(path).is_fifo() for path in settings.input):  # A pipe cannot be read again.
-        raise InputError(fault)
-    error = SplitNames(fault)
-    error.changes = {
-        name: ",".join(map(term, items)) if name == "entity" else tuple(items) for name, items in changes.items()
-    }
-    raise error
+            changes[setting] = ",".join(map(term, whole)) if setting == "entity" else tuple(whole)
+    if changes:
+        raise InputError(Fault(_SPLIT, Cure(changes)))
+
+
+def check_whole_sources(sources: Sequence[str], settings: Settings) -> None:
+    """As `check_whole_names`, in long form. A value whose parts occur elsewhere too is several sources, and no name."""
+
+    def is_a_name(source: str) -> bool:
+        elsewhere = {folded(part) for other in sources if folded(source) not in folded(other) for part in _parts(other)}
+        return elsewhere.isdisjoint(map(folded, _parts(source)))
+
+    if settings.lists or settings.pair:
+        check_whole_names((source for source in sources if "," in source and is_a_name(source)), settings, NAMING_LISTS)
 
 
 def _parts(name: str) -> list[str]:

@@ -13,11 +13,16 @@ if TYPE_CHECKING:
     from crr_spark.settings import Settings
 
 CORRECTIONS = ("recall", "precision", "erroneous", "quality", "check_key")
+_COMMAS = "Put quotes round a name that holds a comma."
+_NEEDING_IDS = (
+    *("lists", "entity", "key", "pattern", "totals", "times", "id"),
+    *("curve", "covers", "together", "impute", "probabilities", "records"),
+)
 
 
 def conflicts(s: "Settings", learners: Sequence[str]) -> list[str]:
     """Faults in how the settings go together. Those that need the table are found when it is read."""
-    long_form = bool(s.entity or s.source)
+    long_form = bool(s.entity or (s.source and not s.recaptured))
     rows_name_lists = (len(s.lists) > 1 or s.pattern) and s.assumption != "one-list"
     merges_rows = bool(s.entity and not s.source and rows_name_lists)
     named_learner = isinstance(s.learner, str)
@@ -25,8 +30,15 @@ def conflicts(s: "Settings", learners: Sequence[str]) -> list[str]:
     borrowing = borrowing_conflict(s)
     rules = [
         (
-            bool(s.entity) != bool(s.source) and not merges_rows,
-            "Long form needs both --entity and --source. Give the other.",
+            bool(s.entity) != bool(s.source) and not merges_rows and not s.recaptured,
+            "Long form needs both --entity and --source. Give the other. Catches with no ids take --recaptured.",
+        ),
+        (s.recaptured and not s.source, "--recaptured needs --source, the column with each catch's occasion."),
+        (
+            s.recaptured and any(getattr(s, name) for name in _NEEDING_IDS),
+            Fault(
+                "Under --recaptured no animal has an id, and the occasions make the lists.", _without(s, *_NEEDING_IDS)
+            ),
         ),
         (
             merges_rows and (s.skip_blank_keys or s.check_key),
@@ -47,7 +59,7 @@ def conflicts(s: "Settings", learners: Sequence[str]) -> list[str]:
             ),
         ),
         (
-            not (long_form or s.key or s.pattern or s.totals or s.times or s.lists)
+            not (long_form or s.key or s.pattern or s.totals or s.times or s.lists or s.recaptured)
             or (len(s.lists) == 1 and not (s.times or picks_one_source)),
             "Name at least two lists, as in --lists a,b. For other shapes see --entity, --key, --pattern and --totals, "
             "and for one list with repeats, --times or --assumption one-list.",
@@ -79,7 +91,7 @@ def conflicts(s: "Settings", learners: Sequence[str]) -> list[str]:
         ),
         (
             s.pair and not s.all_pairs and (len(s.pair) != 2 or s.pair[0] == s.pair[1]),
-            f"--pair cannot be {','.join(s.pair)!r}. Give two different lists, or 'all'.",
+            f"--pair cannot be {','.join(s.pair)!r}. Give two different lists, or 'all'. {_COMMAS}",
         ),
         (
             s.compare and (len(set(s.compare)) != 2 or len(s.compare) != 2 or not s.by),
@@ -132,12 +144,12 @@ def conflicts(s: "Settings", learners: Sequence[str]) -> list[str]:
             for rule in s.merge
         ),
         (
-            s.yes and (s.source or s.key or s.totals),
+            s.yes and (s.source or s.key or s.totals) and not s.recaptured,
             "--yes is for list columns and capture histories. To keep only some rows, use --where, as in seen=1.",
         ),
         (
             s.totals and (len(s.totals) != 3 or len(set(map(folded, s.totals))) != 3),
-            "--totals takes three different columns: the size of each of two lists, and then their overlap.",
+            f"--totals takes three different columns: the size of each of two lists, and then their overlap. {_COMMAS}",
         ),
         (
             s.totals and (s.lists or s.count or s.id or s.probabilities),

@@ -82,6 +82,9 @@ class Settings(BaseModel):
     pattern: str | None = _shape(None, "COLUMN", "One column of capture histories such as 011.")
     totals: Names = _shape((), "MARKED,CAUGHT,BOTH", "A row gives two lists' sizes and their overlap.")
     times: str | None = _shape(None, "COLUMN", "One list, and how often each person is on it.")
+    recaptured: str | None = _shape(
+        None, "COLUMN", "A row per catch, with no id: this flags it, and --source says when."
+    )
     period: str | None = _shape(None, "COLUMN", "Under --entity or --key: a person counts once in each period.")
     merge: Rules = _shape((), "NAME=RULE,...", "Where records differ: earliest, latest, ever:VALUE, prefer:SOURCE.")
     where_person: Label = _shape(None, "CONDITIONS", "As --where, after each person's records are merged.")
@@ -103,6 +106,7 @@ class Settings(BaseModel):
     delimiter: str | None = _file(None, "CHARACTER", "A text file's separator. Default: detected.")
     decimal: Literal[".", ","] | None = _file(None, "", "The decimal mark. Default: detected.")
     date_order: Literal["dmy", "mdy"] | None = _file(None, "", "How to read 01/02/2024. Default: detected.")
+    serial_dates: Names = _file((), "COLUMNS", "Columns in which a number such as 45123 is a spreadsheet's date.")
     blank_means_absent: bool = _file(False, "", "Read a blank in a list column as 'not on the list'.")
 
     curve: str | None = _figure(None, "COLUMN", "Report the population along this number or date.")

@@ -17,6 +17,7 @@ SUSPICIONS = (
     *("blanks_not_imputed", "missing_level"),
     *("filter_splits_people", "filter_takes_pattern", "merge_reveals_lists", "follow_up_records"),
     "period_splits_people",
+    *("serials_beside_dates", "sources_in_one_cell", "source_in_two_lists", "source_is_flag", "running_totals"),
     "denominators_in_doubt",
     *("not_a_count", "repeated_people", "strangers_merged"),
 )

@@ -26,8 +26,10 @@ from crr_spark.inputs.checks import (
     repeated_people,
     rounded_keys,
     rows_left_out,
+    serials_beside_dates,
     several_inputs,
     several_periods,
+    shared_sources,
     source_names,
     split_people,
     total_levels,
@@ -54,6 +56,7 @@ CHECKS: list[Check] = [
     rows_left_out.filtered_out,
     blanks_filtered_out.takes_a_pattern,
     categories.odd_categories,
+    serials_beside_dates.serials_beside_dates,
     empty_groups.empty_groups,
     first_of(
         count_column.forgotten_count,
@@ -78,6 +81,8 @@ RECORD_CHECKS: list[Check] = [
     ),
     key_spellings.keys_alike,
     source_names.sources_alike,
+    source_names.recapture_flag,
+    shared_sources.on_several_lists,
     first_of(
         several_periods.several_periods, chance_links.chance_links, codings.coded_differently, merge_bias.reveals_lists
     ),
@@ -104,6 +109,6 @@ MERGED_ROW_CHECKS: list[Check] = [
 
 def run_checks(evidence: Evidence) -> list[InputNotice]:
     """The warnings of every check that applies to this shape of table."""
-    has_sources = evidence.settings.key or evidence.settings.source
+    has_sources = evidence.merged and (evidence.settings.key or evidence.settings.source)
     checks = CHECKS + (RECORD_CHECKS if has_sources else MERGED_ROW_CHECKS if evidence.merged else [])
     return [notice for check in checks for notice in check(evidence)]

@@ -18,6 +18,7 @@ from crr_spark.inputs.columns.matching import is_among, read_value, ways_to_read
 from crr_spark.inputs.columns.missing_marks import present
 from crr_spark.inputs.columns.numbers_and_dates import DATES, NUMBERS, SURVEY, Hints, choose_way, parse, survey
 from crr_spark.inputs.columns.row_numbers import Row, RowFault, first_rows
+from crr_spark.inputs.columns.serials import like_serials, serials_cure, serials_cures
 from crr_spark.inputs.source import Source
 from crr_spark.settings import Settings
 from crr_spark.settings.column_rules import Banding, parse_bands, term
@@ -36,7 +37,7 @@ def with_values(source: Source, column: str, rule: Banding, target: str, setting
     ways = ways_to_read(kind, hints)
     if not ways or (ways[0] in DATES) != bool(rule.unit):
         holds = "other values" if not ways else "dates" if ways[0] in DATES else "numbers"
-        raise InputError(_wrong_kind(source.names[column], rule, holds, settings))
+        raise InputError(_wrong_kind(source, column, rule, holds, settings))
     return _without_missing(extend(source.table, {target: Number(column)}), target, kind, settings.missing, hints)
 
 
@@ -112,7 +113,7 @@ def _way(source: Source, column: str, rule: Banding, surveys: pd.DataFrame, sett
     if failures[best] > failures["any"] / 2:
         is_other = min(failures[way] for way in other_ways) <= failures["any"] / 2
         holds = ("numbers" if rule.unit else "dates") if is_other else "text"
-        raise InputError(_wrong_kind(name, rule, holds, settings))
+        raise InputError(_wrong_kind(source, column, rule, holds, settings))
     example = surveys.loc[surveys["way"] == best, "example"].dropna().min()
     first = first_rows(keep(source.table, [column]), partial(_is_unreadable, best, settings.missing, hints))[0]
     finding = (
@@ -120,6 +121,7 @@ def _way(source: Source, column: str, rule: Banding, surveys: pd.DataFrame, sett
         f"cannot be read so{f', such as {example!r}' if is_harmless(example) else ''}. The first is in "
     )
     cures = [
+        *serials_cures(name, surveys),
         Cure({"missing": Adding(ToFillIn("VALUES"))}, when="If they stand for 'unknown'"),
         Cure({"recode": Adding(ToFillIn(f"{term(name)}:OLD=NEW"))}, when="To give them a value"),
     ]
@@ -132,8 +134,9 @@ def _is_unreadable(way: str, missing: Sequence[str], hints: Hints, batch: pa.Rec
     return unread.to_numpy(zero_copy_only=False)
 
 
-def _wrong_kind(name: str, rule: Banding, holds: str, settings: Settings) -> Fault:
+def _wrong_kind(source: Source, column: str, rule: Banding, holds: str, settings: Settings) -> Fault:
     """`holds` says what the column has in place of what the rule needs."""
+    name = source.names[column]
     needs = "dates, such as 2024-01-31" if rule.unit else "numbers"
     finding = f"--bands {rule} needs {needs}, and column {name!r} holds {holds}."
     others = [str(each) for each in parse_bands(settings.bands) if each != rule]
@@ -141,7 +144,9 @@ def _wrong_kind(name: str, rule: Banding, holds: str, settings: Settings) -> Fau
         by_year = Cure({"bands": [*others, f"{term(name)}=year"]}, when="For example")
         return Fault(f"{finding} A date takes year, quarter or month.", by_year)
     if holds == "numbers":
-        serials = "If they are a spreadsheet's day numbers, format them as dates there."
-        return Fault(f"{finding} A number takes where each band starts, as in {term(name)}=0/15/45. {serials}")
+        advice = f"A number takes where each band starts, as in {term(name)}=0/15/45."
+        distinct = source.table.select({column: column, "rows": Constant(1)}).collapse([column], ["rows"])
+        could_be_dates = like_serials(distinct.collect(_FIRST_ROWS)[column].combine_chunks()).any()
+        return Fault(f"{finding} {advice}", *([serials_cure(name)] if could_be_dates else []))
     merging = Cure({"bands": others, "recode": Adding(ToFillIn(f"{term(name)}:OLD=NEW"))}, when="To merge categories")
     return Fault(f"{finding} Name a column that holds them.", merging)

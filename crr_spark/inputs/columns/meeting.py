@@ -16,6 +16,7 @@ from crr_spark.inputs.columns.deriving import Derived, with_columns
 from crr_spark.inputs.columns.matching import as_numbers, is_among, is_blank, read_value
 from crr_spark.inputs.columns.numbers_and_dates import DATES, SURVEY, Hints, choose_way, survey
 from crr_spark.inputs.columns.row_numbers import Row, RowFault, first_rows, numbered_as_before
+from crr_spark.inputs.columns.serial_dates import refuse_serials
 from crr_spark.settings import limits
 from crr_spark.settings.conditions import AllOf, AnyOf, Clause, Condition, conditions_in
 from crr_spark.text.cures import Adding, Cure, ToFillIn
@@ -68,6 +69,7 @@ class Matcher:
         rows = table.between(flag, 1).select({column: column, "rows": Constant(1)})
         distinct = rows.collapse([column], ["rows"]).collect(limits.LEVELS + 1)
         few = len(distinct) <= limits.LEVELS
+        refuse_serials(self.option, conditions, distinct[column].combine_chunks(), self.missing, self.hints)
         test: Test = partial(_is_equal, conditions, self.hints)
         if first.orders and few and are_periods_like(first.value.upper(), distinct[column].combine_chunks()):
             test = partial(_is_in_order_as_text, first.operator, first.value.upper())

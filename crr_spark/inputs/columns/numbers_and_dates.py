@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from crr_spark.errors import Fault, InputError
 from crr_spark.inputs.columns.missing_marks import present
 from crr_spark.inputs.columns.row_numbers import Row, RowFault
+from crr_spark.inputs.columns.serials import serials_cures
 from crr_spark.text.cures import Adding, Cure, ToFillIn
 from crr_spark.text.privacy import is_harmless
 
@@ -164,6 +165,7 @@ def choose_way(
         f"{rows['any']:,} values cannot be read so{shown}. Correct or blank them."
     )
     cures = [Cure({"missing": Adding(ToFillIn("VALUES"))}, when="If they stand for 'unknown'")] if is_covariate else []
+    cures = serials_cures(name, surveys) + cures
     if could_be_category:
         cures.append(Cure({"categorical": Adding(name)}, when="If the column holds categories"))
     if first_unreadable is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from crr_spark.inputs.shapes.catches import Catches
 from crr_spark.inputs.shapes.keyed import Keyed
 from crr_spark.inputs.shapes.long import Long
 from crr_spark.inputs.shapes.pattern import Pattern
@@ -12,7 +13,14 @@ from crr_spark.inputs.shapes.wide import Wide
 from crr_spark.settings import Settings
 
 # By the setting that asks for it.
-SHAPES: dict[str, type[Shape]] = {"key": Keyed, "source": Long, "pattern": Pattern, "totals": Totals, "times": Times}
+SHAPES: dict[str, type[Shape]] = {
+    "recaptured": Catches,
+    "key": Keyed,
+    "source": Long,
+    "pattern": Pattern,
+    "totals": Totals,
+    "times": Times,
+}
 
 
 def shape_of(settings: Settings, inputs: Sequence[str]) -> Shape:

@@ -1,6 +1,7 @@
 """What a shape of table is: one way to say who is on which list."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -59,6 +60,7 @@ def bits_by_source(
     """Each source's bit in a pattern, and 0 for a source that is in none of the lists.
 
     `names` are the lists, each of which is a source or several joined by +. `kind` is what errors call a source.
+    In long form, lists that each have a source of their own may share another, as in left_only+both,right_only+both.
     `takes_one` is true where the repeats within a single list will do.
     """
     limits.check_list_count(len(names))
@@ -67,15 +69,19 @@ def bits_by_source(
     faults = Faults()
     if len(names) < 2 and not takes_one:
         faults.append(f"There is only one {kind}, {names[0]!r}. An estimate needs at least two lists.")
-    for position, name in enumerate(names):
-        for part in [name] if folded(name) in known else name.split("+"):
+    merged = [[name] if folded(name) in known else name.split("+") for name in names]
+    times = Counter(folded(part) for parts in merged for part in parts)
+    has_own_source = all(any(times[folded(part)] == 1 for part in parts) for parts in merged)
+    may_share = kind == "source" and has_own_source
+    for position, parts in enumerate(merged):
+        for part in parts:
             if folded(part) not in known:
                 nearest = suggest(part, sources, harmless=kind != "source" or all(map(is_harmless, sources)))
                 faults.append(f"--lists names the {kind} {part!r}, which does not occur. {nearest}")
-            elif bits[known[folded(part)]]:
+            elif bits[known[folded(part)]] and not (may_share and bits[known[folded(part)]] < 1 << position):
                 faults.append(f"The {kind} {part!r} is in --lists twice. Name it once.")
             else:
-                bits[known[folded(part)]] = 1 << position
+                bits[known[folded(part)]] |= 1 << position
     faults.check()
     return bits
 

@@ -14,9 +14,11 @@ from crr_spark.inputs.columns.deriving import Derived, with_columns
 from crr_spark.inputs.columns.numbers_and_dates import Hints
 from crr_spark.inputs.columns.row_numbers import RowFault
 from crr_spark.inputs.columns.tally import Tally, locate
+from crr_spark.inputs.shapes.running_totals import MOST_OCCASIONS, running_totals
 from crr_spark.inputs.shapes.shape import Find, Lists, Shape
 from crr_spark.inputs.source import Source
 from crr_spark.settings import limits
+from crr_spark.text.notices import InputNotice
 
 _PATTERN = "totals_pattern"
 _COUNT = "totals_count"
@@ -32,7 +34,9 @@ class Totals(Shape):
         own = {column: column for column in source.table.schema.names}
         parts = [table.select(own | {_PATTERN: Constant(bits), _COUNT: cell}) for bits, cell in _CELLS.items()]
         names = {**source.names, _COUNT: ",".join(self.settings.totals)}
-        return replace(source, table=reduce(lambda rows, more: rows.union(more), parts), names=names)
+        notices = [*source.rule_notices, *self._running_totals(table)]
+        stacked = reduce(lambda rows, more: rows.union(more), parts)
+        return replace(source, table=stacked, names=names, rule_notices=notices)
 
     def list_columns(self, source: Source, find: Find) -> list[list[str]]:
         return [[_PATTERN]]
@@ -64,6 +68,10 @@ class Totals(Shape):
                 faults.append(self._overlap_too_large(table, derived.field.name, name))
         faults.check()
         return table
+
+    def _running_totals(self, table: Table) -> list[InputNotice]:
+        rows = keep(table, ["first", "second", "both"]).collect(MOST_OCCASIONS + 1)
+        return running_totals(rows.to_pandas().to_numpy(), self.settings.totals) if len(rows) <= MOST_OCCASIONS else []
 
     def _overlap_too_large(self, table: Table, only: str, name: str) -> RowFault:
         flagged = with_columns(keep(table, [only]), Derived(pa.field("short", pa.bool_()), _is_negative, [only]))
