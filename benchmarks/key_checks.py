@@ -19,12 +19,13 @@ KEYS = {"integer": lambda ids: ids, "text": lambda ids: "PX-" + ids.astype(str).
 
 
 def write_records(path, rows, spell):
-    """The registry scenario in long form, with some records repeated."""
+    """The registry scenario in long form, with some records repeated and some ages wrong."""
     pilot = simulate("registry", 100_000, seed=1)
     population = round(rows / 1.02 / pilot[["a", "b"]].sum().sum() * 100_000)
     people = simulate("registry", population, seed=1)[["id", "age", "sex", "a", "b"]]
     records = pd.concat([people[people[name] == 1].assign(source=name) for name in "ab"], ignore_index=True)
     records = pd.concat([records, records.sample(frac=0.02, replace=True, random_state=1)], ignore_index=True)
+    records["age"] += records.index % 50 == 0
     path.parent.mkdir(parents=True, exist_ok=True)
     records.assign(id=spell(records["id"])).drop(columns=["a", "b"]).to_parquet(path, row_group_size=500_000)
 

@@ -102,8 +102,9 @@ def test_a_name_or_a_common_part_is_no_placeholder(engine):
     assert_right(crr_spark.estimate(inputs, key="last", engine=engine))
 
 
-def test_the_cure_for_a_whole_key_spares_its_common_part():
-    inputs = lists(named, added=[("UNKNOWN", "UNKNOWN", "-")], columns=["first", "last", "middle"])
+@pytest.mark.parametrize("last", ["UNKNOWN", "X"])
+def test_the_cure_for_a_whole_key_spares_its_common_part(last):
+    inputs = lists(named, added=[("UNKNOWN", last, "-")], columns=["first", "last", "middle"])
     assert_cured(inputs, {"key": "first,last,middle"}, "placeholder_key")
 
 
@@ -189,6 +190,11 @@ def test_a_decimal_key_that_lost_its_last_zeros(engine):
     assert_cured(inputs, {"key": "code", "engine": engine}, "keys_nearly_match")
 
 
+def test_so_with_a_decimal_comma():
+    inputs = lists(lambda n: tag(n).replace(".", ","), lambda n: tag(n).replace(".", ",").rstrip("0"))
+    assert_cured(inputs, {"key": "code"}, "keys_nearly_match")
+
+
 def test_last_zeros_that_matter_are_kept():
     assert_right(crr_spark.estimate(lists(lambda n: f"{n // 12}.{n % 12 + 1}"), key="code"))
     assert_right(crr_spark.estimate(lists(tag, lambda n: tag(n).replace(".", "")), key="code", loose_keys=True))
@@ -220,11 +226,16 @@ def test_letters_that_were_lost_are_named(mark):
 
 
 @EITHER_ENGINE
-@pytest.mark.parametrize("heading", ["#indicator+code", "code", "\ufeffCode"])
+@pytest.mark.parametrize("heading", ["#adm2+code", "code", "\ufeffCode"])
 def test_a_header_or_a_row_of_tags_among_the_records(heading, engine, tmp_path):
     for name, rows in lists(str, added=[heading]).items():
         rows.assign(place="east").to_csv(tmp_path / f"{name}.csv", index=False)
     assert_cured(sorted(tmp_path.iterdir()), {"key": "code", "engine": engine}, "header_as_record")
+
+
+def test_a_header_under_its_former_name():
+    inputs = lists(str, added=["nr"], columns=["nr"])
+    assert_cured(inputs, {"key": "code", "rename": "nr=code"}, "header_as_record")
 
 
 def test_a_header_in_long_form_is_no_list():

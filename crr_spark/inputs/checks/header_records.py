@@ -7,12 +7,13 @@ import pyarrow.compute as pc
 from crr_spark.inputs.checks.gathered import Evidence
 from crr_spark.inputs.checks.key_sample import matches
 from crr_spark.settings.clauses import as_text
+from crr_spark.settings.column_rules import parse_rename
 from crr_spark.settings.conditions import Condition
 from crr_spark.text.cures import Also, Cure, ToFillIn
 from crr_spark.text.notices import InputNotice
-from crr_spark.text.wording import listing
+from crr_spark.text.wording import folded, listing
 
-_TAG = r"(?i)^#[a-z][a-z_]+( ?\+[a-z]\w*)*$"
+_TAG = r"(?i)^#[a-z]\w+( ?\+[a-z]\w*)*$"
 _MOST_TAGS = 5  # More are how the keys themselves are written.
 _FEWEST_LETTERS = 2  # Of a column's name. The column n may well hold the key N.
 
@@ -23,7 +24,9 @@ def header_records(evidence: Evidence) -> list[InputNotice]:
     if not all(pa.types.is_string(part.type) for part in sample.written):
         return []
     names = [evidence.reading.source.names[column] for column in evidence.reading.roles.id]
-    is_header = np.all(list(map(_heads, sample.parts, names)), axis=0) & (sample.records["pattern"].to_numpy() > 0)
+    renamings = parse_rename(evidence.settings.rename)
+    headings = [[name, *(rule.old for rule in renamings if folded(rule.new) == folded(name))] for name in names]
+    is_header = np.all(list(map(_heads, sample.parts, headings)), axis=0) & sample.is_listed
     if not is_header.any():
         return []
     values = sorted(pc.unique(sample.written[0].filter(pa.array(is_header))).to_pylist())
@@ -49,8 +52,9 @@ def header_records(evidence: Evidence) -> list[InputNotice]:
     ]
 
 
-def _heads(text: pa.Array, name: str) -> np.ndarray:
-    """For each value of the column with this name, whether it is that name or a tag."""
-    is_name = np.array(pc.equal(pc.utf8_lower(text), name.strip().lower()).fill_null(False))
+def _heads(text: pa.Array, names: list[str]) -> np.ndarray:
+    """For each value of a column, whether it is one of the column's names or a tag."""
+    telling = pa.array([name.strip().lower() for name in names if len(name) >= _FEWEST_LETTERS], pa.string())
+    is_name = np.array(pc.is_in(pc.utf8_lower(text), telling))
     are_few = len(pc.unique(text.filter(pc.starts_with(text, "#")))) <= _MOST_TAGS
-    return (is_name & (len(name) >= _FEWEST_LETTERS)) | (matches(text, _TAG) & are_few)
+    return is_name | (matches(text, _TAG) & are_few)

@@ -30,7 +30,7 @@ def placeholders(evidence: Evidence) -> list[InputNotice]:
     if suspects.empty:
         return []
     # Any other key may be a real person's, so it is only placed.
-    is_usual = np.logical_or(*_kinds(suspects)).all(axis=1)
+    is_usual = _is_usual(_parts(suspects))
     marks = sorted({_rarest_part(parts, sample) for parts in suspects["parts"][is_usual][:_MOST_PLACEHOLDERS]})
     shown = sorted({value for _, value in marks})
     which = [listing(list(map(repr, shown)))] if shown else []
@@ -61,10 +61,23 @@ def _rarest_part(parts: tuple[str, ...], sample: Sample) -> tuple[int, str]:
     return position, parts[position]
 
 
-def _kinds(keys: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """As [key, part]: whether the part names no one, and whether it is a stock value such as 0, -1 or x."""
-    text = pa.array([part for parts in keys["parts"] for part in parts], pa.string())
-    return names_no_one(text).reshape(len(keys), -1), is_stock(text).reshape(len(keys), -1)
+def _parts(keys: pd.DataFrame) -> list[pa.Array]:
+    return [pa.array(part, pa.string()) for part in zip(*keys["parts"], strict=True)]
+
+
+def _is_usual(parts: list[pa.Array]) -> np.ndarray:
+    """For each key, whether every part names no one or is a stock value."""
+    return np.asarray(np.all([names_no_one(part) | is_stock(part) for part in parts], axis=0))
+
+
+def _is_no_ones(parts: list[pa.Array]) -> np.ndarray:
+    """For each key, whether it cannot be anyone's. 'Unknown, 1900-01-01' cannot, while '0, -' can."""
+    no_one = np.array([names_no_one(part) for part in parts])
+    found = np.asarray(no_one.all(axis=0))
+    if len(parts) > 1:
+        rows = np.flatnonzero((no_one & np.array([matches(part, r"\pL") for part in parts])).any(axis=0))
+        found[rows] = _is_usual([part.take(rows) for part in parts])
+    return found
 
 
 def _busy_suspects(sample: Sample) -> pd.DataFrame:
@@ -73,22 +86,21 @@ def _busy_suspects(sample: Sample) -> pd.DataFrame:
     if busiest.empty:
         return busiest
     repeats = busiest["repeats"].to_numpy()
-    words, stock = _kinds(busiest)
-    usual = (words | stock).all(axis=1)
+    usual = _is_usual(_parts(busiest))
     # Real people's visits can have a long tail, in which the first has several times as many as the second.
     following = np.append(repeats[1:], sample.other_repeats)
     fewest = np.where(busiest["sources"] > 1, _FEWEST_IN_SEVERAL, _FEWEST_REPEATS)
     gaps = (repeats >= fewest) & (repeats > 2 * (following + 1.0) ** 2)
     far_ahead = np.arange(len(repeats)) <= np.flatnonzero(gaps[:_MOST_PLACEHOLDERS]).max(initial=-1)
     ordinary = repeats[~usual & ~far_ahead].max(initial=sample.other_repeats)
-    return busiest[words.all(axis=1) | far_ahead | (usual & (repeats > _TIMES * ordinary + 2))]
+    return busiest[_is_no_ones(_parts(busiest)) | far_ahead | (usual & (repeats > _TIMES * ordinary + 2))]
 
 
 def _shared_words(sample: Sample) -> pd.DataFrame:
     """Keys such as UNKNOWN, which are wrong as soon as two records have them."""
     if not sample.has_text:
         return sample.busiest.head(0)
-    is_word = np.all([names_no_one(part) for part in sample.parts], axis=0)
+    is_word = _is_no_ones(sample.parts)
     if len(sample.parts) == 1:  # It could be a name, were it not that a source repeats it far more than others.
         is_stray = _is_stray_word(sample.parts[0])
         if sample.is_repeat[is_stray].sum() > _TIMES * sample.is_repeat[~is_stray].mean() * is_stray.sum():

@@ -36,7 +36,7 @@ def plain_text(text: pa.Array, date_order: str) -> pa.Array:
 
 def decimal_places(text: pa.Array) -> set[int]:
     """Those of the keys that are decimals and end in a zero, which shows that they were kept as text."""
-    return set(pc.unique(_places(text.filter(pc.match_substring_regex(text, r"^\d+\.\d*0$")))).to_pylist())
+    return set(pc.unique(_places(text.filter(pc.match_substring_regex(text, r"^\d+[.,]\d*0$")))).to_pylist())
 
 
 def with_last_zeros(text: pa.Array, places: Collection[int]) -> pa.Array:
@@ -49,11 +49,11 @@ def with_last_zeros(text: pa.Array, places: Collection[int]) -> pa.Array:
         zeros = pc.binary_repeat("0", pc.max_element_wise(pc.subtract(width, _places(decimals)), 0))
         return pc.binary_join_element_wise(decimals, zeros, "")
 
-    return rewritten(text, pc.match_substring_regex(text, r"^\d+\.\d+$"), padded)
+    return rewritten(text, pc.match_substring_regex(text, r"^\d+[.,]\d+$"), padded)
 
 
 def _places(decimals: pa.Array) -> pa.Array:
-    return pc.binary_length(pc.replace_substring_regex(decimals, r"^\d+\.", ""))
+    return pc.binary_length(pc.replace_substring_regex(decimals, r"^\d+[.,]", ""))
 
 
 def date_orders(text: pa.Array) -> set[str]:
