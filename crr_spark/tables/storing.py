@@ -19,8 +19,6 @@ class StoredCovariance(Statistic):
     def figures(self, pooled: PooledEstimate) -> Figures:
         size = pooled.size
         sizes = _list_sizes(pooled)
-        is_modelled = pooled.first.analysis.modelled
-        inflation = pooled.gather(lambda estimate: estimate.cells.unseen_bias * (not is_modelled)).mean(axis=0)
         stored: schema.StoredCovariance = {
             "components": {
                 name: _stored(component)
@@ -28,11 +26,11 @@ class StoredCovariance(Statistic):
                 if name == SAMPLING or component.variance.any() or _has_loadings(component)
             },
             "copies": len(pooled.copies),
-            "modelled": is_modelled,
+            "modelled": pooled.first.analysis.modelled,
             "observed": pooled.observed.tolist(),
             "overlap": pooled.overlap.tolist(),
             "scarcest": pooled.gather(lambda estimate: estimate.cells.scarcest).mean(axis=0).tolist(),
-            "inflation": inflation.tolist(),
+            "inflation": pooled.gather(_inflation).mean(axis=0).tolist(),
             "people": size.observed.tolist(),
             "on_pair": size.on_pair.tolist(),
             "influence_variance": size.influence_variance.tolist(),
@@ -44,6 +42,13 @@ class StoredCovariance(Statistic):
         if keyless := pooled.keyless:
             stored["keyless"] = [keyless.records.tolist(), keyless.share.tolist()]
         return {"covariance": stored, "completeness": completeness(Rows.of(pooled), sizes, pooled.observed)}
+
+
+def _inflation(estimate: Estimate) -> np.ndarray:
+    """What small overlaps add to each row on average, where every group has an estimate from its own counts."""
+    if estimate.analysis.modelled:
+        return np.zeros(len(estimate.cells.counts))
+    return estimate.plan.groups.by_row(estimate.analysis.assumption.cells.unseen_bias)
 
 
 def _has_loadings(component: Component) -> bool:
