@@ -15,6 +15,7 @@ from crr_spark.inputs.checks import (
     header_records,
     imputed_blanks,
     key_spellings,
+    list_values,
     mark_meanings,
     measured_recall,
     merge_bias,
@@ -47,6 +48,7 @@ def first_of(*checks: Check) -> Check:
 
 # Each list is in the order of its warnings.
 CHECKS: list[Check] = [
+    list_values.misread_values,
     rows_left_out.on_no_list,
     several_inputs.from_file_readers,
     several_inputs.lacking_lists,

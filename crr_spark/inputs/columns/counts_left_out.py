@@ -30,12 +30,14 @@ def people_in(cells: Table, signs: Mapping[str, int], hints: Hints) -> int:
 
 def _sum(signs: Mapping[str, int], hints: Hints, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for batch in batches:
-        people = sum((sign * _counts(batch[column], hints) for column, sign in signs.items()), np.zeros(len(batch)))
+        people = sum(
+            (sign * lenient_counts(batch[column], hints) for column, sign in signs.items()), np.zeros(len(batch))
+        )
         total = np.maximum(np.nan_to_num(people), 0) @ batch["rows"].to_numpy()
         yield pa.RecordBatch.from_pydict({"people": [total]}, _PEOPLE)
 
 
-def _counts(values: pa.Array, hints: Hints) -> np.ndarray:
+def lenient_counts(values: pa.Array, hints: Hints) -> np.ndarray:
     """Each by the likeliest decimal mark that makes it a whole number, or else NaN."""
     is_text = pa.types.is_string(values.type)
     ways = ["."] if not is_text else hints.numbers[::-1] if hints.semicolons else hints.numbers

@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 from crr_spark.engines.table import Constant, Replaced, extend, keep
 from crr_spark.inputs.columns.levels import spelled
 from crr_spark.inputs.columns.matching import is_among
-from crr_spark.inputs.columns.membership import membership
+from crr_spark.inputs.columns.membership import is_no, membership
 from crr_spark.inputs.columns.missing_marks import means_unknown, present
 from crr_spark.inputs.columns.numbers_and_dates import Hints
 from crr_spark.inputs.source import Source
@@ -79,7 +79,7 @@ def _kept_apart(values: list[Value]) -> list[Value]:
     sample = sorted(ordinary, key=lambda each: _sampling_order(pa.array([each.value]))[0].as_py())[: _FEW + 1]
     are_many = len(sample) > _FEW
     usual_rows = median(each.rows for each in sample) if are_many else 0
-    holds_numbers = all(_NUMBER.fullmatch(each.text) for each in sample)
+    holds_numbers = not sample or any(_NUMBER.fullmatch(each.text) for each in sample)
     holds_digits = are_many or (bool(sample) and not any(re.search(r"[^\W\d]", each.text) for each in sample))
 
     def is_apart(each: Value) -> bool:
@@ -137,8 +137,7 @@ def _kinds(distinct: pa.Array, missing: Sequence[str], hints: Hints) -> np.ndarr
     is_word = ~matching(r"\d")
     is_code = matching(_CUSTOMARY)
     words = distinct.filter(pa.array(is_word))
-    says_no = [membership([word]) == ["no"] or str(word).casefold() == "none" for word in words.to_pylist()]
-    is_code[is_word] = means_unknown(words) | np.array(says_no, bool)
+    is_code[is_word] = means_unknown(words) | is_no(present(words))
     is_named = is_among(distinct, missing, hints) if missing else np.zeros(len(distinct), bool)
     is_blank = text.is_null().to_numpy(zero_copy_only=False)
     return np.select([is_blank, is_named, is_code, is_word], [_BLANK, _NAMED, _CODE, _WORD], _ORDINARY).astype(np.int64)

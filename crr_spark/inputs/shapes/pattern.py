@@ -1,13 +1,14 @@
 """One column of capture histories, such as 011, NYY or 0AB."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from crr_spark.errors import Fault, Faults, InputError
 from crr_spark.inputs.columns.levels import spelled
 from crr_spark.inputs.columns.membership import membership
 from crr_spark.inputs.columns.missing_marks import is_missing_mark
 from crr_spark.inputs.columns.row_numbers import RowFault
-from crr_spark.inputs.columns.tally import Distinct, Tally
+from crr_spark.inputs.columns.tally import Tally
 from crr_spark.inputs.shapes.shape import Find, Lists, Shape, bits_by_source, wrong_examples
 from crr_spark.inputs.source import Source
 from crr_spark.text.cures import Cure, ToFillIn, as_options
@@ -25,7 +26,7 @@ class Pattern(Shape):
         chosen = self.settings.lists
         yes = self.settings.yes
         distinct = tally.distinct(column, most=1 << 20)
-        texts = _histories(distinct)
+        texts = _histories(distinct.values)
         width = max(len(text) for text in texts)
 
         def refuse(bad: Sequence[bool], advice: str, *cures: Cure) -> None:
@@ -57,12 +58,18 @@ class Pattern(Shape):
         return Lists(chosen or tuple(positions), distinct.lookup(patterns))
 
 
-def _histories(distinct: Distinct) -> list[str]:
+def by_position(values: Sequence[Any]) -> dict[str, list[str]]:
+    """Histories that have been read, as a column of characters for each list. Each sign for absent becomes 0."""
+    columns = zip(*_histories(values), strict=True)
+    return {str(at): ["0" if mark in _ABSENT else mark for mark in own] for at, own in enumerate(columns, 1)}
+
+
+def _histories(values: Sequence[Any]) -> list[str]:
     """As text, so that '01' is not respelled. Only a column of numbers can have lost zeros beyond doubt."""
-    if any(isinstance(value, str) for value in distinct.values):
-        texts = ["".join((value or "").split()) for value in distinct.values]
+    if any(isinstance(value, str) for value in values):
+        texts = ["".join((value or "").split()) for value in values]
         return ["" if is_missing_mark(text) else text for text in texts]
-    texts = [spelled(value) or "" for value in distinct.values]
+    texts = [spelled(value) or "" for value in values]
     width = max(len(text) for text in texts)
     return [text and text.zfill(width) for text in texts]
 

@@ -1,25 +1,26 @@
 """A column for each list."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 from crr_spark.engines.table import Bits, Expression
 from crr_spark.errors import Fault, Faults, InputError
 from crr_spark.inputs.columns.by_name import finder
+from crr_spark.inputs.columns.counts_left_out import lenient_counts
 from crr_spark.inputs.columns.filled import means_no_record, with_filled_marked
 from crr_spark.inputs.columns.levels import spelled
+from crr_spark.inputs.columns.list_marks import Marks, total_markers, without_totals
 from crr_spark.inputs.columns.membership import membership
 from crr_spark.inputs.columns.numbers_and_dates import Hints
 from crr_spark.inputs.columns.row_numbers import RowFault
-from crr_spark.inputs.columns.tally import Distinct, Tally
+from crr_spark.inputs.columns.tally import MOST_CELLS, Distinct, Tally
+from crr_spark.inputs.columns.yes_cures import IF_FILLED, for_unknown_values
 from crr_spark.inputs.shapes.shape import Find, Lists, Shape, wrong_examples
 from crr_spark.inputs.source import Source
 from crr_spark.settings import Settings
 from crr_spark.text.cures import Adding, Cure, ToFillIn, as_options
 from crr_spark.text.privacy import examples
-
-_MOST_CODES = 10  # A list column with more distinct values holds dates or record numbers.
-_FILLED = Cure({"yes": ["filled"]}, when="If it holds a date or a record number for each person on the list")
-_CODES = Cure({"yes": ToFillIn("CODES")}, when="If it holds codes", purpose="naming those that mean 'on the list'")
+from crr_spark.text.wording import folded, listing
 
 
 class Wide(Shape):
@@ -37,20 +38,50 @@ class Wide(Shape):
 
     def read_lists(self, tally: Tally, columns: list[list[str]], faults: Faults) -> Lists:
         bits = [(column, 1 << number) for number, merged in enumerate(columns) for column in merged]
-        return Lists(self.settings.lists, Bits([_from_column(tally, *bit, self.settings, faults) for bit in bits]))
+        marks = cache(partial(_marks, tally, [column for column, _ in bits], self.settings))
+        found = Faults()
+        parts = [_from_column(tally, *bit, marks, self.settings, found) for bit in bits]
+        if found:
+            faults += _as_totals(marks(), self.settings) or found
+        return Lists(self.settings.lists, Bits(parts))
 
 
 def _hints(settings: Settings) -> Hints:
     return Hints(settings.decimal, settings.date_order, semicolons=False)
 
 
-def _from_column(tally: Tally, column: str, bit: int, settings: Settings, faults: Faults) -> Expression:
+def _marks(tally: Tally, columns: list[str], settings: Settings) -> Marks | None:
+    """Evidence for the advice on a fault, unless it is too large to gather. The counts have not been checked yet."""
+    count = [column for column, name in tally.names.items() if folded(name) == folded(settings.count or "")][:1]
+    count = [column for column in count if settings.count and column in tally.cells.schema.names]
+    cells = tally.cells.collapse(list(dict.fromkeys(columns + count)), ["rows"]).collect(MOST_CELLS + 1)
+    if len(cells) > MOST_CELLS:
+        return None
+    people = lenient_counts(cells[count[0]].combine_chunks(), _hints(settings)) if count else 1
+    values = {tally.names[column]: cells[column].to_pylist() for column in columns}
+    return Marks.of(values, people * cells["rows"].to_numpy())
+
+
+def _as_totals(marks: Marks | None, settings: Settings) -> list[str]:
+    """The one fault behind the columns' own, if their odd values mark totals. No way to read those is a cure."""
+    markers = total_markers(marks) if marks and settings.count and "totals_among_rows" not in settings.accept else {}
+    if not markers:
+        return []
+    columns = listing(list(map(repr, markers)))
+    finding = f"In {columns}, the rows with one value are about the sum of the others, so they seem to be totals."
+    accepting = Cure({"accept": Adding("totals_among_rows")}, when="If they are not")
+    return [Fault(finding, without_totals(markers, settings.where, is_private=bool(settings.min_cell)), accepting)]
+
+
+def _from_column(
+    tally: Tally, column: str, bit: int, marks: Callable[[], Marks | None], settings: Settings, faults: Faults
+) -> Expression:
     name = tally.names[column]
     try:
         distinct = tally.distinct(column)
     except InputError:
         finding = f"List column {name!r} has too many distinct values to mean yes and no."
-        raise InputError(Fault(finding, _FILLED)) from None
+        raise InputError(Fault(finding, IF_FILLED)) from None
     if settings.yes_if_filled:
         return distinct.lookup(
             [0 if no else bit for no in means_no_record(distinct.values, settings.missing, _hints(settings))]
@@ -62,7 +93,7 @@ def _from_column(tally: Tally, column: str, bit: int, settings: Settings, faults
         unknown = [meaning == "unknown" for meaning in meanings]
         shown = wrong_examples(distinct, [str(spelled(value)) for value in distinct.values], unknown)
         finding = f"List column {name!r} has a value that is neither yes nor no{shown and f' ({shown})'} in "
-        advice, cures = _for_unknown_values(distinct, meanings)
+        advice, cures = for_unknown_values(distinct, meanings, marks())
         faults.append(RowFault(finding, tally.where(distinct, unknown), f". {advice}".rstrip(), cures=cures))
     # Beside a no, a blank may be an unknown. So it may in a column that is blank throughout.
     if "blank" in meanings and ("no" in meanings or set(meanings) == {"blank"}) and not settings.blank_means_absent:
@@ -71,25 +102,6 @@ def _from_column(tally: Tally, column: str, bit: int, settings: Settings, faults
         cure = Cure({"blank_means_absent": True}, when="If it means absent")
         faults.append(RowFault(f"List column {name!r} is blank in ", row, doubt, cures=[cure]))
     return distinct.lookup([bit * (meaning == "yes") for meaning in meanings])
-
-
-def _for_unknown_values(distinct: Distinct, meanings: Sequence[str]) -> tuple[str, list[Cure]]:
-    """Advice and cures for a column's unknown values, going by what else it holds."""
-    unknown = [position for position, meaning in enumerate(meanings) if meaning == "unknown"]
-    texts = [spelled(value) or "" for value in distinct.values]
-    if "yes" in meanings and distinct.totals[unknown].sum() == 1 and _is_a_total(texts[unknown[0]]):
-        return "If that is a row of totals, delete it. Otherwise write 1 or 0.", []
-    if len(unknown) > _MOST_CODES or ("blank" in meanings and not {"yes", "no"} & set(meanings)):
-        return "", [_FILLED, _CODES]
-    example = next((text for text, meaning in zip(texts, meanings, strict=True) if meaning == "yes"), "1")
-    # The other list columns may say yes in other ways, so the example is only a start.
-    cure = Cure({"yes": ToFillIn(example)}, when="For example")
-    return "Name the values that mean 'on the list'; all others then mean not.", [cure]
-
-
-def _is_a_total(text: str) -> bool:
-    """A single digit is more likely a code."""
-    return (text.isdecimal() and len(text) > 1) or "total" in text.casefold()
 
 
 def _yes_never_occurs(name: str, distinct: Distinct, yes: Sequence[str]) -> list[str]:
