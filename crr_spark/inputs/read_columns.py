@@ -8,7 +8,6 @@ from crr_spark.assumptions import lists_used
 from crr_spark.capture import PLACE, SUPPLIED, Variable
 from crr_spark.engines.table import Checksum, Constant, Expression, Lookup, Number, Product, Table, extend
 from crr_spark.errors import Faults, InputError
-from crr_spark.inputs.columns.as_written import with_lists_as_written
 from crr_spark.inputs.columns.band_checks import checked_bands
 from crr_spark.inputs.columns.carried_values import with_carried_values
 from crr_spark.inputs.columns.conversion import Typed, give_types
@@ -49,7 +48,7 @@ def read_columns(source: Source, shape: Shape, settings: Settings) -> Reading:
     hints = Hints(settings.decimal, settings.date_order, source.semicolons)
     with rows_kept(source, settings, hints) as kept:
         placed = with_outside(checked_bands(kept, settings), shape, settings, hints)
-        reshaped = with_lists_as_written(placed, shape.reshape(placed))
+        reshaped = shape.reshape(placed)
         return _read(with_missing_blanked(reshaped, settings, hints), shape, settings, hints)
 
 

@@ -213,6 +213,12 @@ def test_real_values_that_look_like_placeholders_are_on_the_list(yes):
     assert (result.status, result.population) == ("ok", pytest.approx(200))
 
 
+def test_a_word_that_is_half_of_a_small_table_is_no_total():
+    cells = [("Seen", "Seen", 22), ("Seen", "Not", 20), ("Seen", "Lost", 7), ("Not", "Seen", 12), ("Not", "Not", 6)]
+    frame = pd.DataFrame([*cells, ("Not", "Lost", 1)], columns=["a", "b", "n"])
+    assert not crr_spark.inspect(frame, lists="a,b", count="n", yes="Seen")["suspicions"]
+
+
 def test_filled_is_not_offered_for_a_few_words():
     with pytest.raises(crr_spark.InputError) as caught:
         estimate(table(["Reactive"], ["Clear", None]))

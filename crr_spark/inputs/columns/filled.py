@@ -50,7 +50,10 @@ class Value(NamedTuple):
 
 
 def with_filled_marked(source: Source, column: str, missing: Sequence[str], hints: Hints) -> Source:
-    """The column's name now stands for a text: null for a blank, FILLED, or a value that may mean "no record"."""
+    """The column's name now stands for a text: null for a blank, FILLED, or a value that may mean "no record".
+
+    Its ordinary values stay under another name, since record numbers can say whose row it is.
+    """
     kind = source.table.schema.field(column).type
     values = _survey(source, column, missing, hints)
     blanks = [None, *([float("nan")] if pa.types.is_floating(kind) else [])]
@@ -59,9 +62,12 @@ def with_filled_marked(source: Source, column: str, missing: Sequence[str], hint
     old = pa.array([*blanks, *(each.value for each in apart)], kind)
     new = pa.array([None] * len(blanks) + [each.text for each in apart], pa.string())
     marked = f"{column}_marked"
-    table = extend(source.table, {marked: Replaced(column, old, new, Constant(FILLED))})
+    written = f"{column}_written"
+    ordinary = Replaced(column, old, pa.nulls(len(old), kind), column) if apart else column
+    table = extend(source.table, {marked: Replaced(column, old, new, Constant(FILLED)), written: ordinary})
     names = {marked if other == column else other: name for other, name in source.names.items()}
-    return replace(source, table=table, names=names)
+    names[written] = f"{names[marked]} (as written)"
+    return replace(source, table=table, names=names, as_written={**source.as_written, marked: written})
 
 
 def means_no_record(marks: Sequence[str | None], missing: Sequence[str], hints: Hints) -> list[bool]:

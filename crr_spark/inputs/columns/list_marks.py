@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from crr_spark.inputs.columns.levels import spelled
-from crr_spark.inputs.columns.membership import membership
+from crr_spark.inputs.columns.membership import is_plain_yes, membership
 from crr_spark.settings.conditions import quoted
 from crr_spark.text.cures import Also, Cure, ToFillIn
 
@@ -51,7 +51,7 @@ def total_markers(marks: Marks) -> dict[str, str]:
     for column in marks.texts if len(marks.texts.columns) > 1 else []:
         counts = marks.counts(column)
         for value in counts.index[:3] if len(counts) > 2 else []:  # A total is as large as any of its parts.
-            is_plain = value in ("0", "1") or (len(value) > 1 and membership([value])[0] in ("yes", "no"))
+            is_plain = value == "1" or is_plain_yes(value) or membership([value]) == ["no"]
             if counts[value] >= _FEWEST_PEOPLE and not is_plain and _is_a_total(marks, column, value):
                 found[column] = value
                 break
@@ -83,4 +83,5 @@ def _is_a_total(marks: Marks, column: str, value: str) -> bool:
 
 
 def _are_close(totals: Any, parts: Any) -> bool:
-    return bool(np.all(np.abs(totals - parts) <= np.maximum(_ROUNDING, _SLACK * parts)))
+    gaps = np.abs(totals - parts)
+    return bool(np.all(gaps <= np.maximum(_ROUNDING, _SLACK * parts)) and np.sum(gaps) <= 2 * _SLACK * np.sum(parts))

@@ -35,7 +35,7 @@ def in_brief(ledger: Ledger, is_counted: bool) -> str:
     sentences = [f"Read: {rows}{less} make {_count(ledger['people'], 'a few')} people."]
     for meaning, usual in _PLAIN_VALUES.items():
         values = [each for own in ledger["values"].values() for each in own if each["read_as"] == meaning]
-        if any(each["value"] is None or each["value"].casefold() not in usual for each in values):
+        if any(each["value"] and each["value"].casefold() not in usual for each in values):
             sentences.append(f"As {meaning}: {listing(list(dict.fromkeys(map(_value, values))), _MOST_NAMED)}.")
     return " ".join(sentences)
 
