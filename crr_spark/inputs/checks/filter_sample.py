@@ -12,7 +12,6 @@ import pyarrow as pa
 from crr_spark.engines.local import LocalTable
 from crr_spark.engines.table import Constant, Filled, Hash, Product, extend, keep
 from crr_spark.errors import Faults, InputError
-from crr_spark.inputs.columns.as_written import with_lists_as_written
 from crr_spark.inputs.columns.by_name import finder
 from crr_spark.inputs.columns.conversion import give_types
 from crr_spark.inputs.columns.counts import read_counts
@@ -81,7 +80,7 @@ def _records(
 ) -> tuple[pa.Table, np.ndarray, float]:
     """Every listed record of a hashed sample of keys, with its `pattern` and `count`; its person; and the share."""
     source = filtered.flagged
-    source = with_lists_as_written(source, shape_of(settings, source.inputs).reshape(source))
+    source = shape_of(settings, source.inputs).reshape(source)
     period = finder(source, Faults())("--period", settings.period)
     columns = list(dict.fromkeys([*columns, *period, "pattern"]))
     table = extend(source.table, {"pattern": reading.lists.pattern}).between("pattern", 1)
