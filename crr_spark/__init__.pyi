@@ -76,6 +76,8 @@ def estimate(
     check_key: str | Sequence[str] | None = (),
     covers: str | None = None,
     together: str | None = None,
+    weights: str | Sequence[str] | None = (),
+    strata: str | None = None,
     impute: str | Sequence[str] | None = (),
     copies: int | None = None,
     pair: str | Sequence[str] | None = (),
@@ -232,6 +234,10 @@ def estimate(
         Where a list operates, if not everywhere, as in "lab: year >= 2021".
     together
         People who tend to be listed together: a household, an incident.
+    weights
+        This list is a sample, and its records have these weights.
+    strata
+        The sample's strata. Its clusters are those of --together.
     impute
         Fill these columns' blanks. Default: where linked records disagree on being blank.
     copies

@@ -9,11 +9,13 @@ import pandas as pd
 
 from crr_spark.engines.table import Constant, Table, extend
 from crr_spark.inference.quality import Quality
+from crr_spark.inference.sample_design import SampleDesign
 
 Label = str | int | float | bool | None
 POOLED = "(small groups)"  # The label of the groups that --min-cell pools.
 SUPPLIED = ("p0", "p1", "p2")  # The columns of supplied probabilities.
 EVERY_COPY = -1  # The `copy` of people who have nothing to impute, and so have one row for all the copies.
+WEIGHTED = "weighted"  # Under --weights, the profile's column with the sum of the people's weights.
 ZONE = "zone"  # The column that says which lists operate for a person.
 # The column that goes with it, and tells one year or region from another. Each of the first few columns that --covers
 # names has some of its bits, which are all set for a blank.
@@ -129,6 +131,7 @@ class CaptureTable:
     # `people` is then these two: those in EVERY_COPY, and the rest. Apart, a copy can be picked without the first.
     parts: tuple[Table, Table] | None = None
     personal_blanks: tuple[Variable, ...] = ()  # Those whose blanks, as linked records show, belong to the person.
+    sample: SampleDesign | None = None  # Under --weights.
 
     @property
     def absent(self) -> np.ndarray:
@@ -179,10 +182,10 @@ class CaptureTable:
         counts = self.profile.groupby("pattern")["count"].sum()
         return counts.index.to_numpy(np.int64), counts.to_numpy(float)
 
-    def cells(self, lists: Sequence[int]) -> np.ndarray:
-        """People as [group, cell], where a cell is a pattern on these lists."""
+    def cells(self, lists: Sequence[int], total: str = "count") -> np.ndarray:
+        """People, or another `total` of the profile, as [group, cell], where a cell is a pattern on these lists."""
         counts = np.zeros((len(self.groups), 1 << len(lists)))
-        group, pattern, count = (self.profile[name].to_numpy() for name in ("group", "pattern", "count"))
+        group, pattern, count = (self.profile[name].to_numpy() for name in ("group", "pattern", total))
         np.add.at(counts, (group, cell_of(pattern, lists)), count)
         return counts
 

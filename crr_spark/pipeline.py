@@ -49,9 +49,10 @@ from crr_spark.tables.request import check_request
 from crr_spark.tables.sensitivity import Sensitivity
 from crr_spark.tables.tabulating import add_tables
 from crr_spark.tables.tipping_points import TippingPoints
+from crr_spark.tables.weighted_figures import WeightedFigures
 from crr_spark.text.cures import Advisor
 
-STATISTICS = [*ESTIMATORS, SuspectNumbers(), ListsByLevel(), *DIAGNOSTICS, *TABLES]
+STATISTICS = [*ESTIMATORS, SuspectNumbers(), ListsByLevel(), *DIAGNOSTICS, *TABLES, WeightedFigures()]
 
 Chosen = list[tuple[int, ...]]  # The lists of each analysis.
 

@@ -12,6 +12,7 @@ from crr_spark.errors import Faults, suggest
 from crr_spark.inference.influence import BOTH, FIRST, NEITHER, SECOND, Chances, truncate
 from crr_spark.settings import Settings, limits
 from crr_spark.settings.conflicts import CORRECTIONS
+from crr_spark.settings.weights import SAMPLE_OPTIONS
 from crr_spark.text.cures import Cure
 from crr_spark.text.wording import folded, listing
 
@@ -29,11 +30,15 @@ class Pair(Assumption):
     name = "pair"
     supports = frozenset(
         {"pair", "method", "preset", "margin", "probabilities", "learner=multinomial", "covers", *CORRECTIONS}
-    )
+    ).union(SAMPLE_OPTIONS)
     overlap_name = "both lists"
 
     @classmethod
     def about(cls, lists: tuple[int, ...], table: CaptureTable, settings: Settings) -> Assumption:
+        if table.sample:
+            from crr_spark.assumptions.weighted_pair import WeightedPair  # It is a form of this class.
+
+            return WeightedPair.of_sample(lists, table, table.sample)
         if not cell_of(table.absent, lists).any():
             return super().about(lists, table, settings)
         from crr_spark.assumptions.partial_pair import PartialPair  # It is a form of this class.
@@ -46,6 +51,10 @@ class Pair(Assumption):
 
     @staticmethod
     def choose_lists(names: Sequence[str], settings: Settings) -> list[tuple[int, ...]]:
+        if settings.weights:
+            from crr_spark.assumptions.weighted_pair import register_and_survey
+
+            return [register_and_survey(names, settings)]
         if settings.all_pairs:
             limits.check_lists(names, limits.LISTS_FOR_ALL_PAIRS, "--pair all fits every pair")
             return list(combinations(range(len(names)), 2))

@@ -8,12 +8,13 @@ from crr_spark.assumptions.latent_class import SAMPLER_OPTIONS
 from crr_spark.errors import Fault, InputError
 from crr_spark.settings import Settings, given_options, resolve
 from crr_spark.settings.conflicts import CORRECTIONS
+from crr_spark.settings.weights import SAMPLE_OPTIONS
 from crr_spark.text.cures import Cure, as_options
 from crr_spark.text.shell import flag
 from crr_spark.text.wording import listing
 
 # No cure leaves one of these out, since the answer would then have a flaw that the user knows of.
-_KNOWN_FLAWS = {*CORRECTIONS, "together", "period"}
+_KNOWN_FLAWS = {*CORRECTIONS, *SAMPLE_OPTIONS, "together", "period"}
 
 
 def resolve_with_assumption(options: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) -> Settings:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from crr_spark.inference.linkage import Correction
 from crr_spark.inference.loglinear.model import Model, terms_among
 from crr_spark.inference.loglinear.summed import SummedTable
 from crr_spark.inference.population import PartShares, PopulationEstimate
+from crr_spark.inference.sample_design import SampleDesign
 from crr_spark.inference.true_patterns import CorrectedValues
 from crr_spark.settings import Settings
 from crr_spark.text.cures import Cure
@@ -27,6 +28,7 @@ class Records(NamedTuple):
     cell: np.ndarray
     group: np.ndarray
     zone: np.ndarray
+    weight: np.ndarray  # In a sample, under --weights. It is otherwise 1.
 
     def take(self, rows: np.ndarray) -> "Records":
         return Records(*(values[rows] for values in self))
@@ -86,6 +88,7 @@ class Assumption(ABC):
     lists: tuple[int, ...]  # Their positions among the table's.
     names: list[str]
     cells: Cells  # By group.
+    sample: SampleDesign | None = field(default=None, kw_only=True)  # If a list is a weighted sample.
 
     name: ClassVar[str]  # As --assumption takes it.
     # The settings that it takes, of those that not every assumption does. "learner=NAME" stands for one value.
@@ -175,6 +178,10 @@ class Assumption(ABC):
     def with_models(self, settings: Settings) -> "Assumption":
         """The form to use where predictions come from models, fitted or supplied."""
         return self
+
+    def weighed(self, target: int, outcome: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What this target's model learns from records with these weights: each one's outcome, and its importance."""
+        return outcome, np.ones(len(outcome))
 
     def proportions(self) -> np.ndarray:
         """The predictions without covariates, as [target, group]."""

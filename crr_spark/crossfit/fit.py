@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 
 from crr_spark.capture import ZONE, zone_of
-from crr_spark.crossfit.assumption import ListTarget, Target
+from crr_spark.crossfit.assumption import Assumption, Target
 from crr_spark.crossfit.folds import Split, split_by_key
 from crr_spark.crossfit.plan import Plan
 from crr_spark.crossfit.predictions import FoldModels
@@ -23,13 +23,14 @@ from crr_spark.crossfit.sample import sampling_weights, training_sample
 from crr_spark.crossfit.strata import Strata, by_stratum
 from crr_spark.engines.summing import Columns, as_arrays
 from crr_spark.errors import FitError, InputError
-from crr_spark.inference.clustering import design_effect
+from crr_spark.inference.clustering import design_effect, information_scale
 from crr_spark.nuisance.encoding import Covariates, Feature
 from crr_spark.nuisance.evidence import Evidence, verdict
 from crr_spark.nuisance.hidden_covariates import fit_without
 from crr_spark.nuisance.learners import make_learner
 from crr_spark.nuisance.protocol import Training, shrinkage_of
 from crr_spark.nuisance.shared_error import evidence_of
+from crr_spark.settings.record_values import CLUSTER, WEIGHT
 
 _PARCELS = pa.schema([("task", pa.int64()), ("bytes", pa.binary())])
 _ENCODING_ROWS = 100_000
@@ -127,7 +128,9 @@ def _fit_job(plan: Plan, job: Job, sample: Columns, covariates: Covariates) -> F
     assumption = plan.analyses[number].assumption
     split = split_by_key(sample, repeat, plan.folds)
     cell = assumption.cell(sample["pattern"])
-    trainings = [_training(target, fold, split, cell, sample, covariates) for target in assumption.targets]
+    trainings = [
+        _training(assumption, at, fold, split, cell, sample, covariates) for at in range(len(assumption.targets))
+    ]
     del split, cell  # The fit needs their memory.
     seed = int(np.random.SeedSequence([settings.seed, repeat, fold]).generate_state(1)[0] >> 2)
     learner = make_learner(settings.learner, settings.preset == "paper")
@@ -182,9 +185,16 @@ def _encoded(plan: Plan, sample: Columns, column: Callable[[str], np.ndarray]) -
 
 
 def _training(
-    target: Target | ListTarget, fold: int, split: Split, cell: np.ndarray, sample: Columns, covariates: Covariates
+    assumption: Assumption,
+    number: int,
+    fold: int,
+    split: Split,
+    cell: np.ndarray,
+    sample: Columns,
+    covariates: Covariates,
 ) -> Training:
-    """The sample's records outside this fold that the target is about."""
+    """The sample's records outside this fold that the assumption's target with this number is about."""
+    target = assumption.targets[number]
     outcome = target.outcomes(cell, zone_of(sample))
     chosen = (split.fold != fold) & (target.half is None or split.half == target.half)
     people = np.bincount(split.row, split.people * chosen, len(cell)) * (outcome >= 0)
@@ -193,12 +203,28 @@ def _training(
     people = people[rows]
     sampling_weight = sampling_weights(sample)[rows]
     weight = people * sampling_weight
+    scores = outcome
+    if (design := assumption.sample) and design.least_weight < design.largest_weight:
+        outcome, relative = assumption.weighed(number, outcome, sample[WEIGHT.column][rows])
+        weight *= relative / information_scale(outcome, relative, weight)
+        scores = relative * (outcome - np.average(outcome, weights=people * relative))
     stands_for = 1.0
     if (sampling_weight > 1).any():
         # Scaled back to the information that the sample holds, on which the choice of penalties rests.
         spread = weight * (outcome - np.average(outcome, weights=weight)) ** 2 + 1e-300
         stands_for = float(np.average(sampling_weight, weights=spread))
         weight /= stands_for
-    if "cluster" in sample:  # A learner that took no note of clusters would fit their noise.
-        weight = weight / design_effect(outcome, people, sample["cluster"][rows])
-    return Training(covariates.take(rows), outcome, people.astype(np.int64), weight, stands_for)
+    if CLUSTER.column in sample:  # A learner that took no note of clusters would fit their noise.
+        weight = weight / design_effect(scores, people, sample[CLUSTER.column][rows])
+    return _as_yes_or_no(Training(covariates.take(rows), outcome, people.astype(np.int64), weight, stands_for))
+
+
+def _as_yes_or_no(training: Training) -> Training:
+    """A record whose outcome is a share becomes a yes with that share of its weight, and a no with the rest."""
+    share = training.outcome
+    if not (divided := np.flatnonzero((share > 0) & (share < 1))).size:
+        return training
+    outcome = np.append(np.ceil(share), np.zeros(len(divided)))
+    part = np.append(np.where(share > 0, share, 1), 1 - share[divided])
+    both = training.take(np.append(np.arange(len(share)), divided))
+    return replace(both, outcome=outcome, weight=both.weight * part)

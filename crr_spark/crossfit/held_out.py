@@ -10,10 +10,12 @@ from crr_spark.capture import zone_of
 from crr_spark.crossfit.assumption import Influence, Predictions, Records
 from crr_spark.crossfit.plan import Analysis, Plan
 from crr_spark.engines.summing import Columns
+from crr_spark.inference.influence import SECOND
 from crr_spark.inference.linkage import Corrected
 from crr_spark.inference.sums import GroupBy
 from crr_spark.inference.true_patterns import CorrectedValues
 from crr_spark.nuisance.encoding import Covariates
+from crr_spark.settings.record_values import WEIGHT
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,20 @@ class HeldOut:
 
     @cached_property
     def records(self) -> Records:
-        return Records(self.cell, self.group, zone_of(self.batch)[self.rows])
+        weight = self.column(WEIGHT.column) if WEIGHT.column in self.batch else np.ones(len(self.rows))
+        return Records(self.cell, self.group, zone_of(self.batch)[self.rows], weight)
+
+    @cached_property
+    def sampled(self) -> np.ndarray:
+        """The positions of the records that were drawn in a sample. Without --weights, all count as such."""
+        sample = self.analysis.assumption.sample
+        return np.flatnonzero(self.cell & SECOND) if sample and not sample.of_both_lists else np.arange(len(self.rows))
+
+    @cached_property
+    def represented(self) -> np.ndarray:
+        """How many times each record's u counts. That is `people`, unless both lists hold only some sampled areas."""
+        sample = self.analysis.assumption.sample
+        return self.people * self.records.weight if sample and sample.of_both_lists else self.people
 
     @cached_property
     def predictions(self) -> Predictions:

@@ -31,7 +31,7 @@ def _score(plan: Plan, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordB
             held_out.batch["key"][rows],
             np.full(len(rows), held_out.repeat),
             np.full(len(rows), held_out.fold),
-            np.bincount(which, held_out.people) / plan.repeats,
+            np.bincount(which, held_out.represented) / plan.repeats,
             *q[:, first],
             ((unseen + held_out.counts_as) * counted + held_out.lent.sum(axis=0))[first],
         ]

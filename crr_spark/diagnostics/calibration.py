@@ -29,16 +29,18 @@ class Calibration(Statistic):
     public = True
 
     def measure(self, held_out: HeldOut) -> Iterator[CalibrationSums]:
-        targets = held_out.analysis.assumption.targets if held_out.analysis.modelled and not held_out.repeat else []
+        assumption = held_out.analysis.assumption
+        targets = assumption.targets if held_out.analysis.modelled and not held_out.repeat else []
         for number, target in enumerate(targets):
             if target.description:
                 outcome = target.outcomes(held_out.cell, held_out.records.zone)
                 rows = np.flatnonzero(outcome >= 0)
-                outcome = outcome[rows]
+                outcome, importance = assumption.weighed(number, outcome[rows], held_out.records.weight[rows])
                 chance = held_out.predictions[number][rows].clip(1e-9, 1 - 1e-9)
                 bins = ((np.log(chance / (1 - chance)) + _REACH) * _BINS_PER_UNIT).astype(np.int64)
                 by_bin = GroupBy((number, len(targets)), (bins, 2 * _REACH * _BINS_PER_UNIT))
-                terms = 1, chance, outcome, log_loss(outcome, chance)
+                loss = outcome * log_loss(np.ones(1), chance) + (1 - outcome) * log_loss(np.zeros(1), chance)
+                terms = importance, importance * chance, importance * outcome, importance * loss
                 yield CalibrationSums(*(by_bin.sum(held_out.people[rows] * term) for term in terms))
 
     def figures(self, pooled: PooledEstimate) -> Figures:

@@ -1,4 +1,4 @@
-"""Are there clusters enough to measure the design effect?"""
+"""Are there clusters enough to measure the design effect? Under --weights only those in the sample count."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from crr_spark.estimation.dependence import by_unit
 from crr_spark.estimation.statistic import Estimate, Finding, GroupBy, HeldOut, Problem, Statistic, Totals
+from crr_spark.inference.sample_design import SurveyError
 from crr_spark.settings.record_values import CLUSTER
 
 FEW_CLUSTERS = Problem(
@@ -16,40 +17,64 @@ FEW_CLUSTERS = Problem(
     "The widening of the interval is then itself uncertain, and often too small. Use larger groups, or smaller "
     "clusters if people are listed together only within those.",
 )
+_FEW_SAMPLED = FEW_CLUSTERS._replace(
+    public_message="the sample has too few clusters",
+    advice="The standard error is then itself uncertain, and often too small. Use larger groups.",
+)
 
 _FEW = 30  # Clusters of equal size, in effect. Their design effect is then known to about a quarter.
+_HIDDEN = 0.1  # The share of the whole's variance that the groups' own proportions may absorb.
 
 
 class ClusterSizeSums(NamedTuple):
-    """By subtotal."""
+    """By subtotal. A sampled person counts by their weight."""
 
     people: Totals
-    people_in_clusters: Totals
-    squared_sizes: Totals
+    squares_alone: Totals  # The squared sizes of the people who are in no cluster,
+    squared_sizes: Totals  # and of the clusters.
 
 
 class FewClusters(Statistic):
     def measure(self, held_out: HeldOut) -> Iterator[ClusterSizeSums]:
         if held_out.repeat or not held_out.plan.settings.together:
             return
-        people = held_out.people
-        cluster = held_out.column(CLUSTER.column)
+        rows = held_out.sampled
+        weight = held_out.records.weight[rows]
+        people = held_out.people[rows] * weight
+        cluster = held_out.column(CLUSTER.column)[rows]
         inside = np.flatnonzero(cluster)
         for key, keys in held_out.subtotals:
+            by_subtotal = GroupBy((key[rows], keys))
             yield ClusterSizeSums(
-                GroupBy((key, keys)).sum(people),
-                GroupBy((key[inside], keys)).sum(people[inside]),
-                by_unit(key[inside], keys, cluster[inside]).sum(people[inside]).squared_when_whole(),
+                by_subtotal.sum(people),
+                by_subtotal.sum(people * weight * (cluster == 0)),
+                by_unit(key[rows][inside], keys, cluster[inside]).sum(people[inside]).squared_when_whole(),
             )
 
     def judge(self, estimate: Estimate) -> Iterator[Finding]:
         if not (sums := estimate.sums(ClusterSizeSums)):
             return
-        people, in_clusters, squared_sizes = map(estimate.by_row, sums[0])
-        squared_sizes = squared_sizes + people - in_clusters
-        clusters = people**2 / np.maximum(squared_sizes, 1)
-        yield Finding(
-            FEW_CLUSTERS,
-            (clusters < _FEW) & (squared_sizes > people),
-            lambda row: f"the {people[row]:,.0f} people lie in the equivalent of only {clusters[row]:,.0f} cluster(s)",
-        )
+        people, squares_alone, squared_sizes = map(estimate.by_row, sums[0])
+        clusters = people**2 / np.maximum(squared_sizes + squares_alone, 1e-300)
+        few = (clusters < _FEW) & (squared_sizes > 0)
+        is_sample = bool(estimate.analysis.assumption.sample)
+
+        def detail(row: int) -> str:
+            who = "the sampled people" if is_sample else f"the {people[row]:,.0f} people"
+            return f"{who} lie in the equivalent of only {clusters[row]:,.0f} cluster(s)"
+
+        if not is_sample:
+            yield Finding(FEW_CLUSTERS, few & (squared_sizes + squares_alone > people), detail)
+            return
+        yield Finding(_FEW_SAMPLED, few, detail)
+        if not few[0] and _groups_hide_the_variance(estimate, clusters):
+            absorbed = "each group's own rates are fitted to so few clusters that they hide how the clusters differ"
+            yield Finding(_FEW_SAMPLED, estimate.in_whole(True), lambda row: absorbed)
+
+
+def _groups_hide_the_variance(estimate: Estimate, clusters: np.ndarray) -> bool:
+    """With no covariates, a group's residuals add up to 0. Over m clusters, they show 1 − 1/m of their variance."""
+    error = estimate.design_error
+    if estimate.analysis.modelled or not (estimate.has_groups and isinstance(error, SurveyError)):
+        return False
+    return bool((error.one_by_one / np.maximum(clusters, 1))[1:].sum() > _HIDDEN * error.one_by_one[0])

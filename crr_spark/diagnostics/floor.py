@@ -59,7 +59,8 @@ class FloorDependence(Statistic):
             unseen = corrected.unseen if corrected else unseen
             if analysis.correction and chances:
                 unseen = analysis.correction.apply(cell, held_out.group[near], chances).unseen
-            return people * (chances.plug_in(cell) if chances and plan.settings.method[0] == "plugin" else unseen)
+            is_plug_in = plan.settings.method[0] == "plugin"
+            return held_out.represented[near] * (chances.plug_in(cell) if chances and is_plug_in else unseen)
 
         changes = np.zeros((len(floors), 0))
         if near.size:

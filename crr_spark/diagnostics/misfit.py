@@ -72,6 +72,8 @@ class Misfit(Statistic):
             return
         plan = estimate.plan
         first, second, own, population = (np.hstack([t.dense() for t in field]) for field in zip(*sums, strict=True))
+        if plan.settings.weights and plan.settings.together:
+            first, second = (_about_the_mean(errors, population, _layout(plan)[1]) for errors in (first, second))
         within_sides = (first[1:] * second[1:]).sum(axis=0)
         across_sides = (first[1:] * second[:0:-1]).sum(axis=0)
         products = first.sum(axis=0) * second.sum(axis=0) - own[0] - within_sides + across_sides
@@ -85,6 +87,16 @@ class Misfit(Statistic):
         shift = shifts[clear.argmax()]
         detail = f"both models miss a pattern along {name}, which would move the estimate by about {shift:+,.0f}"
         yield Finding(POOR_FIT, estimate.in_whole(clear.max() > _SHIFT * estimate.size.se[0]), lambda row: detail)
+
+
+def _about_the_mean(errors: np.ndarray, population: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Less what all of a covariate's levels share, which in a sample of areas is the luck of a fold's few clusters.
+
+    The arrays are [side, fold, level], and `starts` is from `_layout`.
+    """
+    population = population.sum(axis=0)
+    rates = np.add.reduceat(errors, starts[:-1], axis=2) / np.add.reduceat(population, starts[:-1], axis=1).clip(1e-9)
+    return errors - population * np.repeat(rates, np.diff(starts), axis=2)
 
 
 def _layout(plan: Plan) -> tuple[list[Grid], np.ndarray]:

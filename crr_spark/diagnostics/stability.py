@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from crr_spark.estimation.statistic import Estimate, Finding, Problem, Statistic
-from crr_spark.inference.covariance import FOLDS
+from crr_spark.inference.covariance import FOLDS, SAMPLE_DESIGN
 
 DOMINATED = Problem(
     "few_records_dominate",
@@ -32,7 +32,7 @@ class Stability(Statistic):
         carriers = np.median(estimate.robust.squares**2 / np.maximum(estimate.fourth_powers, 1e-300), axis=0)
         covariance = estimate.size.covariance
         between = covariance.variance(only=[FOLDS])
-        within = covariance.variance(without=[FOLDS, *covariance.corrections])
+        within = covariance.variance(without={FOLDS, *covariance.corrections} - {SAMPLE_DESIGN})
         yield Finding(
             DOMINATED,
             estimate.analysis.modelled & (carriers < _CARRIERS),

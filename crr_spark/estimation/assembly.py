@@ -8,11 +8,12 @@ from crr_spark.estimation.dependence import Units, with_dependence
 from crr_spark.estimation.estimate import Estimate
 from crr_spark.estimation.moments import InfluenceMoments, estimate_by_group
 from crr_spark.estimation.parts import Parts, with_parts
+from crr_spark.estimation.sampling import Sampling, with_sampling
 from crr_spark.estimation.statistic import Statistic
 from crr_spark.estimation.targeting import Targeting, targeted
 
 # What the scoring pass must measure for `estimate_of`.
-ESTIMATORS: list[Statistic] = [InfluenceMoments(), Linkage(), Targeting(), Units(), Parts(), Borrowing()]
+ESTIMATORS: list[Statistic] = [InfluenceMoments(), Linkage(), Targeting(), Units(), Sampling(), Parts(), Borrowing()]
 
 
 def estimate_of(fit: CrossFit, analysis: Analysis, method: str) -> Estimate:
@@ -22,5 +23,5 @@ def estimate_of(fit: CrossFit, analysis: Analysis, method: str) -> Estimate:
 
 
 def adjusted(estimate: Estimate) -> Estimate:
-    """Unchanged, unless the run has clusters, periods, a correction, --covers or parts with models of their own."""
-    return with_borrowing(with_dependence(with_correction(with_parts(estimate))))
+    """Unchanged, unless the run has clusters, periods, weights, a correction, --covers or parts with own models."""
+    return with_borrowing(with_sampling(with_dependence(with_correction(with_parts(estimate)))))

@@ -19,6 +19,7 @@ from crr_spark.inference.correction_error import CorrectionError
 from crr_spark.inference.influence import BOTH, NEITHER
 from crr_spark.inference.linkage import Corrected
 from crr_spark.inference.quality import measures
+from crr_spark.inference.sample_design import AreasError
 
 _CLEAR = 2.0  # Standard deviations of the number of matches, past which chance does not explain an excess of them.
 
@@ -58,7 +59,7 @@ class Linkage(Statistic):
         values = held_out.corrected
         if not (correction and values):
             return
-        people = held_out.people
+        people = held_out.represented
         group = held_out.group
         off_pair = np.zeros(len(people))
         if isinstance(values, Corrected):
@@ -114,6 +115,8 @@ def is_refuted(sums: CorrectedCounts) -> np.ndarray:
 def uncorrected(estimate: Estimate) -> np.ndarray:
     """Each row's population, from the table as it was linked."""
     unseen = sums_by_row(estimate).uncorrected if estimate.sums(LinkageSums) else 0
+    if isinstance(estimate.design_error, AreasError):
+        return estimate.design_error.listed + np.maximum(unseen, 0)
     return np.maximum(estimate.cells.on_pair + unseen, estimate.cells.observed)
 
 

@@ -57,6 +57,8 @@ class PeriodErrorSums(ClusterErrorSums):
 class Units(Statistic):
     def measure(self, held_out: HeldOut) -> Iterator[ClusterSums | ClusterErrorSums]:
         settings = held_out.plan.settings
+        if settings.weights:  # The clusters are then the sample's: see `sampling.py`.
+            return
         cluster = held_out.column(CLUSTER.column) if settings.together else np.zeros(1, np.int64)
         if settings.together:
             yield from _unit_sums(held_out, cluster, ClusterSums)

@@ -16,6 +16,7 @@ from crr_spark.inference.correction_error import CorrectionError
 from crr_spark.inference.covariance import Component
 from crr_spark.inference.intervals import normal_quantile
 from crr_spark.inference.population import Moments, PartShares, PopulationEstimate, population_from, with_bias_allowance
+from crr_spark.inference.sample_design import AreasError, SurveyError
 from crr_spark.inference.sums import Totals
 
 
@@ -35,6 +36,7 @@ class Estimate:
     first_subtotals: Sequence[int] = ()  # For a curve: the key of each row's first step. See `HeldOut.subtotals`.
     dependence: Mapping[str, Dependence] = field(default_factory=dict)  # By the name of its component.
     correction_error: CorrectionError | None = None
+    design_error: SurveyError | AreasError | None = None  # Under --weights.
     parts: PartShares | None = None  # Where the assumption has several.
     borrowed: Mapping[str, Component] = field(default_factory=dict)  # The errors of a coverage under --covers.
 
@@ -87,14 +89,17 @@ class Estimate:
     def size_at(self, odds_ratio: float) -> PopulationEstimate:
         """If the odds ratio that the assumption takes as 1 is this. It multiplies the unseen."""
         population = self.moments.on_pair + odds_ratio * self.unseen
-        size = self._size_from(self.moments.with_odds_ratio(odds_ratio), population)
+        size = self._size_from(self.moments.with_odds_ratio(odds_ratio), population, odds_ratio)
         if self.correction_error:
             size = size.adding(self.correction_error.components(odds_ratio, normal_quantile(self.plan.settings.level)))
         return with_borrowed_error(size, self.borrowed, odds_ratio) if self.borrowed else size
 
-    def _size_from(self, moments: Moments, population: np.ndarray | None) -> PopulationEstimate:
+    def _size_from(
+        self, moments: Moments, population: np.ndarray | None, odds_ratio: float = 1.0
+    ) -> PopulationEstimate:
         design_effect = sum((each.excess for each in self.dependence.values()), np.ones(len(moments.observed)))
         size = population_from(moments, population, design_effect)
         size = self.analysis.assumption.with_own_uncertainty(size, self.part_shares)
         size = size.adding({name: each.component(size.sampling_variance) for name, each in self.dependence.items()})
+        size = self.design_error.added_to(size, odds_ratio) if self.design_error else size
         return with_bias_allowance(size, self.analysis.shrinkage)

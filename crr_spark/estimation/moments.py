@@ -25,7 +25,7 @@ class InfluenceMoments(Statistic):
 
 
 def moment_sums(held_out: HeldOut, by: GroupBy) -> MomentSums:
-    people = held_out.people
+    people = held_out.represented
     unseen = held_out.influence.unseen
     squares = held_out.corrected.squares if held_out.corrected else unseen**2
     return MomentSums(*map(by.sum, (people * unseen, people * squares, people * squares**2, held_out.plug_in)))

@@ -19,6 +19,7 @@ from crr_spark.errors import changed
 from crr_spark.imputation.donors import BLANKS, Census, Donors
 from crr_spark.imputation.trees import Scale, Tree
 from crr_spark.inference.sums import GroupBy, Totals
+from crr_spark.settings.record_values import WEIGHT
 
 _SAMPLED = 100_000  # People, of whom each pattern gives as many as it can of an equal part.
 _SAMPLED_VALUES = 3_000_000  # People times variables.
@@ -51,6 +52,8 @@ class Step:
 def fit_steps(table: CaptureTable, people: Table, census: Census, imputed: Sequence[Variable]) -> list[Step]:
     """A step for each variable that has a blank. `people` has BLANKS, with a bit for each of `imputed`."""
     variables = list(dict.fromkeys([*table.covariates, *table.groups.variables]))
+    if table.sample and table.sample.least_weight < table.sample.largest_weight:
+        variables.append(Variable("weight", WEIGHT.column, "number"))  # Or oversampled donors would give too much.
     zone = [ZONE] if table.coverage else []
     people = keep(people, ["key", "count", "pattern", BLANKS, *zone, *(variable.column for variable in variables)])
     sample, rates = _sample(people, census, min(_SAMPLED, _SAMPLED_VALUES // len(variables)))

@@ -32,3 +32,15 @@ def design_effect(values: np.ndarray, people: np.ndarray, cluster: np.ndarray) -
     by_cluster = np.bincount(np.unique(cluster[inside], return_inverse=True)[1], (people * residual)[inside])
     squares = people * residual**2
     return 1 + max((by_cluster**2).sum() - squares[inside].sum(), 0) / max(squares.sum(), 1e-9)
+
+
+def information_scale(outcome: np.ndarray, weight: np.ndarray, people: np.ndarray) -> float:
+    """What to divide these weights by, so that as counts of people they tell as much as the sample does.
+
+    It is the variance of the weighted score over the variance that a binomial model would take it to have. For a
+    yes-or-no outcome that is about Kish's Σw²/Σw. All arrays are [record], and `outcome` lies between 0 and 1.
+    """
+    rate = np.average(outcome, weights=people * weight)
+    binomial = rate * (1 - rate) * (people @ weight)
+    actual = people @ (weight * (outcome - rate)) ** 2
+    return float(actual / binomial if min(actual, binomial) > 1e-12 * (people @ weight) else weight.max())

@@ -15,6 +15,7 @@ from scipy.sparse import csr_array, hstack, vstack
 SAMPLING = "sampling"  # Chance in who gets listed, were everyone listed independently.
 CLUSTERS = "clusters"  # What people who are listed together add to that,
 PERIODS = "periods"  # and one person's several periods.
+SAMPLE_DESIGN = "sample_design"  # What drawing a stratified sample of clusters adds.
 FOLDS = "folds"  # The spread between repeats.
 IMPUTATION = "imputation"  # The spread between imputed copies.
 LINKING = "linking"  # Chance in which links are wrong.

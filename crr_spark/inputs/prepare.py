@@ -25,6 +25,7 @@ from crr_spark.inputs.people.merging import merge_records
 from crr_spark.inputs.people.one_source import check_one_is_meant, with_times
 from crr_spark.inputs.people.operating import coverage_of, with_zones
 from crr_spark.inputs.people.rules import with_rankings
+from crr_spark.inputs.people.sample import Sample, read_sample, with_weighted_profile
 from crr_spark.inputs.people.selecting import MEETS, VERDICT, Selector, select_people
 from crr_spark.inputs.people.ties import Lots
 from crr_spark.inputs.people.unmatched import count_keyless, records_to_merge, settled_rows, with_a_key
@@ -92,13 +93,13 @@ def prepare(source: Source, settings: Settings, inputs: Sequence[str]) -> Prepar
     if selection and (settings.records or len(settings.key) > 1):  # Nothing else reads the records again.
         records = selection.of_their_records(records, identity)
     rows = records
-    if CLUSTER in carried(settings):
-        people, rows = without_lone_clusters(people, rows)
-    people, rows = _with_keys(people, rows, discrete, reading, person, counts.rows, settings)
+    people, rows, sample = _with_design(people, rows, reading, settings)
+    people, rows = _with_keys(people, rows, discrete, reading, person, counts.rows, sample, settings)
     people = with_zones(people, coverage)
     table = CaptureTable(
         people, lists.names, variables.covariates, groups, profile, variables.copies, coverage=coverage
     )
+    table = replace(table, sample=sample.design) if sample else table
     blanks = blanks_of(merged, imputable(table, period), len(lists.names))
     names = [reading.source.names[column] for column in reading.roles.impute]
     named = [variable for variable in imputable(table, period) if variable.name in names]
@@ -107,6 +108,7 @@ def prepare(source: Source, settings: Settings, inputs: Sequence[str]) -> Prepar
         groups, profile = _profile(cells_of_each_copy(table), replace(variables, copies=table.copies))
         table = replace(table, groups=groups, profile=profile)
         keyless = pd.concat([keyless.assign(copy=copy) for copy in range(table.copies)], ignore_index=True)
+    table = with_weighted_profile(table) if sample else table
     linkage = assess_linkage(table, reading, listed(for_recall), period, settings)._replace(records=listed(records))
     table = replace(table, quality=linkage.quality, keyless=keyless.assign(group=_group_or_none(keyless, groups)))
     if len(lists.names) == 1:  # A record with no key may be one more of someone who is counted already.
@@ -114,7 +116,7 @@ def prepare(source: Source, settings: Settings, inputs: Sequence[str]) -> Prepar
     evidence = Evidence(settings, reading, counts, person, merged, linkage, table, blanks, named, filled, selection)
     ledger = ledger_of(evidence)
     check_expected_sizes(ledger, settings)
-    notices = run_checks(evidence)
+    notices = run_checks(replace(evidence, weighted_sample=sample))
     return Prepared(table, reading.chosen, rows, counts.rows, counts.unlisted_rows, notices, ledger)
 
 
@@ -147,8 +149,27 @@ def _count_keyless(
     return keyless, sum(judged.collapse([VERDICT], ["count"]).collect()["count"].to_pylist())
 
 
+def _with_design(
+    people: Table, rows: Table, reading: Reading, settings: Settings
+) -> tuple[Table, Table, Sample | None]:
+    """The people and the input's rows, with their clusters and any weights as the capture table has them."""
+    sample = read_sample(people, reading, settings) if settings.weights else None
+    # A sampled cluster is a draw of the design, even if it holds only one person.
+    if CLUSTER in carried(settings) and (not sample or sample.design.is_everyone):
+        people, rows = without_lone_clusters(people, rows)
+        sample = sample and read_sample(people, reading, settings)
+    return (sample.applied_to(people), sample.applied_to(rows), sample) if sample else (people, rows, None)
+
+
 def _with_keys(
-    people: Table, rows: Table, discrete: Table, reading: Reading, person: list[str], size: int, settings: Settings
+    people: Table,
+    rows: Table,
+    discrete: Table,
+    reading: Reading,
+    person: list[str],
+    size: int,
+    sample: Sample | None,
+    settings: Settings,
 ) -> tuple[Table, Table]:
     """The capture table's people, each with the `key` that decides their folds. Under --records the rows get it too."""
     content = ["pattern", *reading.variables.codes, *reading.numbers]
@@ -163,9 +184,10 @@ def _with_keys(
         # Records are joined to the scored people, so under --records those stay on the input's engine.
         on_cells = not (reading.numbers or carried_columns or settings.uses_mllib or settings.records)
         people = discrete if on_cells else people.collapse(columns, ["count"]).cache(size)
+    of_sample = sample.varying if sample else []
 
     def with_key(table: Table) -> Table:
-        hashed = person if by_id else [name for name in content if name != "copy"]
+        hashed = person if by_id else [name for name in content if name != "copy"] + of_sample
         table = extend(table, {"key": Hash(hashed, settings.seed)})
         return key_by_cluster(table, hashed, settings.seed) if CLUSTER in carried(settings) and not by_id else table
 

@@ -19,6 +19,7 @@ from crr_spark.inputs.columns.numbers_and_dates import Hints
 from crr_spark.inputs.columns.probabilities import check_probabilities
 from crr_spark.inputs.columns.rankings import Ranking
 from crr_spark.inputs.columns.roles import Roles, assign_roles
+from crr_spark.inputs.columns.sample_values import check_sample_values
 from crr_spark.inputs.columns.tally import Tally, listed
 from crr_spark.inputs.covering import ABSENT, OUTSIDE, Places, read_places, with_outside
 from crr_spark.inputs.filtering import rows_kept
@@ -90,6 +91,8 @@ def _read(source: Source, shape: Shape, settings: Settings, hints: Hints) -> Rea
         variables = replace(variables, codes=variables.codes | {ABSENT: places.absent, PLACE: PLACE})
     rows, carried = with_carried_values(rows, typed, roles, source, settings, hints)
     variables = replace(variables, carried=carried)
+    if settings.weights:
+        check_sample_values(rows, chosen[0][1], lists.names[chosen[0][1]], settings)
     numbers = [*variables.numbers, *supplied]
     return Reading(rows, cells, lists, chosen, variables, numbers, roles, source, hints, tally.is_small, places)
 

@@ -36,6 +36,8 @@ def _lacking_columns(sources: Mapping[str, Source], settings: Settings) -> list[
     """Each column that an option names, in each input that lacks it while another has it."""
     lists_are_columns = not (settings.key or settings.source or settings.pattern)
     naming = settings.model_copy(update={"rename": (), "lists": settings.lists if lists_are_columns else ()})
+    if settings.weights:  # Only the sample need have these.
+        naming = naming.model_copy(update={"weights": (), "strata": None, "together": None})
     named = {folded(name): name.strip() for name in naming.columns}
     return [
         LackingColumn(label, name, renaming_cure(name, label, sources, settings))

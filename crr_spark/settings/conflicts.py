@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from crr_spark.errors import Fault, suggest
+from crr_spark.settings.weights import weights_conflicts
 from crr_spark.text.cures import Cure, Removing, Restated, ToFillIn
 from crr_spark.text.notices import SUSPICIONS
 from crr_spark.text.shell import flag
@@ -220,7 +221,7 @@ def conflicts(s: "Settings", learners: Sequence[str]) -> list[str]:
             for code in s.accept
         ),
     ]
-    return [message for broken, message in rules if broken]
+    return [message for broken, message in rules if broken] + weights_conflicts(s)
 
 
 def borrowing_conflict(s: "Settings") -> Fault | None:

@@ -26,6 +26,7 @@ from crr_spark.settings.values import (
     Rules,
     as_paths,
 )
+from crr_spark.settings.weights import weight_column
 from crr_spark.text.privacy import without_credentials
 from crr_spark.text.shell import flag
 from crr_spark.text.wording import folded
@@ -132,6 +133,8 @@ class Settings(BaseModel):
         None, "'LIST: CONDITIONS; ...'", 'Where a list operates, if not everywhere, as in "lab: year >= 2021".'
     )
     together: str | None = _flaw(None, "COLUMN", "People who tend to be listed together: a household, an incident.")
+    weights: RatesByList = _flaw((), "LIST=COLUMN", "This list is a sample, and its records have these weights.")
+    strata: str | None = _flaw(None, "COLUMN", "The sample's strata. Its clusters are those of --together.")
     impute: Names = _flaw(
         (), "COLUMNS|none", "Fill these columns' blanks. Default: where linked records disagree on being blank."
     )
@@ -222,7 +225,7 @@ class Settings(BaseModel):
     def columns(self) -> list[str]:
         """Every name that may be a column of the input."""
         lists = [part for name in self.lists for part in (name, *name.split("+"))]
-        named = [getattr(self, name) for name in _NAMING_COLUMNS]
+        named = [getattr(self, name) for name in _NAMING_COLUMNS if name != "weights"] + [weight_column(self)]
         compared = [condition.column for condition in parse_conditions(self.conditions, self.covers)]
         compared += [rule.column for rule in parse_merge(self.merge)]
         lists += [*self.entity_among(()), *ruled_columns(self)]

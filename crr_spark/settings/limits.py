@@ -12,6 +12,7 @@ COVARIATES = 200
 LEVELS = 50_000
 GROUPS = 50_000
 SEPARATE_GROUPS = 500
+SAMPLE_CELLS = 1_000_000  # Under --weights: combinations of cluster and weight, which come to the driver.
 COPIES = 200
 ITERATIONS = 10**8  # Of a chain.
 DRAWS = 4000  # As many as the sampler keeps.

@@ -14,6 +14,7 @@ SUSPICIONS = (
     *("source_spelled_twice", "covariate_coded_differently", "covariate_in_some_sources", "input_lacks_list"),
     *("count_not_given", "totals_among_rows", "codes_as_number", "dates_as_categories", "placeholder_values"),
     *("recode_value_absent", "copied_file", "losses_on_capture", "mark_groups", "unnamed_count", "list_absent"),
+    *("count_is_weight", "register_not_whole"),
     *("blanks_not_imputed", "missing_level"),
     *("filter_splits_people", "filter_takes_pattern", "merge_reveals_lists", "follow_up_records"),
     *("period_splits_people", "list_value_doubtful"),

@@ -34,6 +34,7 @@ from crr_spark.inputs.checks import (
     source_names,
     split_people,
     total_levels,
+    weights,
 )
 from crr_spark.inputs.checks.gathered import Evidence
 from crr_spark.text.notices import InputNotice
@@ -65,7 +66,10 @@ CHECKS: list[Check] = [
         repeated_people.repeated_people,
         count_column.not_a_count,
         total_levels.totals_among_rows,
+        weights.weights_as_count,
     ),
+    weights.extent_of_register,
+    weights.without_clusters,
     imputed_blanks.imputed_from_other_lists,
     imputed_blanks.imputed,
 ]

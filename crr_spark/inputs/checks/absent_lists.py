@@ -51,6 +51,8 @@ def absent_lists(fit: CrossFit, rows: Table, settings: Settings) -> list[InputNo
     tests = sum(counts.records.size for counts in every)
     found = []
     for bit, name in enumerate(fit.table.lists):
+        if settings.weights and settings.together and bit == fit.plan.analyses[0].assumption.lists[1]:
+            continue  # A sample of areas skips most places by design.
         candidates = [(counts, gaps) for counts in every if (gaps := _gaps(counts, bit, tests))]
         if candidates:
             # Columns that go together show the same gap, so a list is described by the one that shows most of it.

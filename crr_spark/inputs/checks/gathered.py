@@ -14,6 +14,7 @@ from crr_spark.inputs.people.assessment import Linkage
 from crr_spark.inputs.people.blanks import Blanks
 from crr_spark.inputs.people.imputing import Filled
 from crr_spark.inputs.people.merging import Merged
+from crr_spark.inputs.people.sample import Sample as WeightedSample
 from crr_spark.inputs.people.selecting import Selection
 from crr_spark.inputs.read_columns import Reading
 from crr_spark.settings import Settings
@@ -41,6 +42,7 @@ class Evidence:
     named_to_impute: Sequence[Variable]
     filled: Sequence[Filled]
     selection: Selection | None = None  # Under --where-person, where a row is a record.
+    weighted_sample: WeightedSample | None = None  # Under --weights.
 
     @cached_property
     def filter_sample(self) -> FilterSample | None:

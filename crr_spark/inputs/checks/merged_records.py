@@ -26,7 +26,9 @@ def repeats(evidence: Evidence) -> Iterator[InputNotice]:
 
 def disagreements(evidence: Evidence) -> Iterator[InputNotice]:
     assert evidence.merged
-    if disputed := evidence.merged.disputed:
+    if disputed := {
+        each: people for each, people in evidence.merged.disputed.items() if not _of_design(each, evidence)
+    }:
         counts = ", ".join(f"{variable.name} for {people:,}" for variable, people in disputed.items())
         rules = {variable: rule_for(variable.name, evidence.settings) for variable in disputed}
         named = list(dict.fromkeys(rule.text for rule in rules.values() if rule))
@@ -42,6 +44,11 @@ def disagreements(evidence: Evidence) -> Iterator[InputNotice]:
         yield InputNotice("records_disagree", message, f"Some people's records disagree. {chosen}")
 
 
+def _of_design(variable: Variable, evidence: Evidence) -> bool:
+    """Whether it is a sample's weight, stratum or cluster, which only the sample need give, and on which it decides."""
+    return bool(evidence.settings.weights) and variable in evidence.reading.variables.carried
+
+
 def silent_lists(evidence: Evidence, variable: Variable) -> list[str]:
     """The lists that (almost) never give this variable, though another does."""
     assert evidence.merged
@@ -53,7 +60,7 @@ def silent_sources(evidence: Evidence) -> Iterator[InputNotice]:
     """Of a variable that was not imputed."""
     assert evidence.merged
     settings = evidence.settings
-    for variable in evidence.merged.recorded:
+    for variable in (each for each in evidence.merged.recorded if not _of_design(each, evidence)):
         if variable not in evidence.table.imputed and (silent := silent_lists(evidence, variable)):
             message = (
                 f"{variable.name} is recorded by only some sources: {', '.join(silent)} (almost) never gives it. "

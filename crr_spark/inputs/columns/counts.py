@@ -13,6 +13,7 @@ from crr_spark.inputs.columns.numbers_and_dates import Hints, choose_way, parse,
 from crr_spark.inputs.columns.row_numbers import RowFault, first_rows
 from crr_spark.inputs.columns.tally import MOST_CELLS, Tally, locate
 from crr_spark.settings import limits
+from crr_spark.text.cures import Cure, ToFillIn
 from crr_spark.text.privacy import examples
 
 
@@ -32,6 +33,7 @@ def read_counts(tally: Tally, column: str, pattern: Expression, hints: Hints, fa
     elif pa.types.is_boolean(distinct.array.type) or pa.types.is_temporal(distinct.array.type):
         faults.append(f"Count column {name!r} has the type {distinct.array.type}. Give whole numbers of people.")
     counts = parse(text, way)
+    as_weights = Cure({"count": None, "weights": ToFillIn(f"LIST={name}")}, when="If it holds a sample's weights")
     with np.errstate(invalid="ignore"):
         wrong = {"negative": counts < 0, "fractional": counts % 1 > 0, "impossibly large": counts > limits.PEOPLE}
     for fault, bad in wrong.items():
@@ -40,11 +42,13 @@ def read_counts(tally: Tally, column: str, pattern: Expression, hints: Hints, fa
             what = f"the {fault} value {values[0]}" if examples(values) else f"a value that is {fault}"
             row = tally.where(distinct, bad.tolist())
             rule = "A count is a whole number of people, 0 or more."
-            faults.append(RowFault(f"Count column {name!r} has {what} in ", row, f". {rule}"))
+            cures = [as_weights] if fault == "fractional" else []
+            faults.append(RowFault(f"Count column {name!r} has {what} in ", row, f". {rule}", cures=cures))
     # The row for people on no list has no count, since that is the unknown. Every other row needs one.
     blank = text.is_null().to_pylist()
     if any(blank) and (blank_row := locate(tally.table, distinct.lookup(blank), pattern)):
-        faults.append(RowFault(f"Count column {name!r} is blank in ", blank_row, ". Fill in the count, or write 0."))
+        cure = ". Fill in the count, or write 0."
+        faults.append(RowFault(f"Count column {name!r} is blank in ", blank_row, cure, cures=[as_weights]))
     usable = np.where((counts >= 0) & (counts <= limits.PEOPLE), counts, 0)
     if usable @ distinct.totals.astype(float) > limits.ALL_PEOPLE:
         faults.append(

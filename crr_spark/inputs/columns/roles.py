@@ -73,7 +73,7 @@ def assign_roles(source: Source, shape: "Shape", settings: Settings, faults: Fau
         carried={
             value: found
             for value in carried(settings)
-            if value.is_read and (found := column(flag(value.setting), getattr(settings, value.setting)))
+            if value.is_read and (found := column(flag(value.setting), value.named_in(settings)))
         },
         check_key=columns("--check-key", *settings.check_key),
         curve=next(iter(curve), None),

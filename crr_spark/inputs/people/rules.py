@@ -5,6 +5,7 @@ from dataclasses import replace
 from crr_spark.engines.table import extend
 from crr_spark.inputs.columns.levels import spelled
 from crr_spark.inputs.columns.rankings import rankings_of
+from crr_spark.inputs.columns.sample_values import preferring_the_sample
 from crr_spark.inputs.columns.tally import listed
 from crr_spark.inputs.read_columns import Reading
 from crr_spark.settings import Settings
@@ -12,11 +13,13 @@ from crr_spark.settings import Settings
 
 def with_rankings(reading: Reading, settings: Settings) -> Reading:
     """The reading with its `rankings`. Raises InputError for a rule that does not fit the records."""
+    if settings.weights and reading.lists.source:
+        reading = replace(reading, rankings=preferring_the_sample(reading.variables.carried, reading.chosen[0][1]))
     if not settings.merge:
         return reading
     sources = _sources(reading) if settings.key or settings.source else {}
     rankings = rankings_of(settings, reading.variables.all, sources, listed(reading.rows), reading.hints)
-    return replace(reading, rankings=rankings)
+    return replace(reading, rankings=rankings | reading.rankings)
 
 
 def _sources(reading: Reading) -> dict[str, list[int]]:

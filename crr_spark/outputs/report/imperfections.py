@@ -12,6 +12,7 @@ _SOURCES = {
     "recall": "the review of recall",
     "precision": "the review of precision",
     "clusters": "people who are listed together",
+    "sample_design": "the clusters that were sampled",
     "periods": "people who recur in several periods",
     "folds": "the draw of the folds",
     "imputation": "imputation",
