@@ -51,7 +51,8 @@ def check_whole_names(known: Iterable[str], settings: Settings, among: Sequence[
     for setting in among if split else ():
         value = getattr(settings, setting)
         items = settings.entity_among(known) if setting == "entity" else list(value if isinstance(value, tuple) else ())
-        if (whole := _rejoined(items, split)) != items:
+        whole = _rejoined(items, split)
+        if whole != items and (len(whole) > 1 or setting not in ("lists", "pair")):
             changes[setting] = ",".join(map(term, whole)) if setting == "entity" else tuple(whole)
     if changes:
         raise InputError(Fault(_SPLIT, Cure(changes)))

@@ -27,6 +27,7 @@ from crr_spark.diagnostics.advice import advising, advisor_for
 from crr_spark.engines.progress import Timings
 from crr_spark.errors import InputError
 from crr_spark.inputs.prepare import prepare
+from crr_spark.inputs.whole_names import mending_split_names
 from crr_spark.outputs.formatting import NOTHING, columns, interval_name, people, span
 from crr_spark.outputs.report.all_lists import alternative_name
 from crr_spark.outputs.report.summary import paragraph, warning_lines
@@ -54,7 +55,11 @@ def hide_lists(frame: Any = None, **options: Any) -> HiddenLists:
     `size`, the number `observed` on the others and the `estimates`; `held`, the tally by assumption; and the
     input's `warnings`.
     """
-    settings, frame = settings_and_frame(frame, options)
+    return _hide_each(*settings_and_frame(frame, options))
+
+
+@mending_split_names
+def _hide_each(settings: Settings, frame: Any) -> HiddenLists:
     if settings.min_cell:
         raise InputError("Hiding lists shows counts that --min-cell would withhold. Run it in private without that.")
     settings = settings.model_copy(update={name: Settings.model_fields[name].default for name in _UNUSED})

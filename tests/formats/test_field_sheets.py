@@ -84,6 +84,17 @@ def test_read_as_wide_or_long_a_sheet_is_never_ok(occasions):
         assert status != "ok", options
 
 
+def test_catches_with_a_column_for_each_list_are_suspected_with_a_cure_that_works():
+    caught, sheet = study(2)
+    sheet = sheet.assign(marked=(sheet["day"] == 1) | (sheet["recap"] == "Y"), second=sheet["day"] == 2)
+    result = crr_spark.estimate(sheet, lists="marked,second")
+    (cure,) = (each["cure"] for each in result.to_dict()["warnings"] if each["code"] == "may_be_field_sheet")
+    assert result.status == "weak"
+    assert crr_spark.estimate(sheet, **cure).population == pytest.approx(petersen(caught))
+    animals = pd.DataFrame({"capture": caught[:, 0], "recapture": caught[:, 1], "date": "2024-05-01"})
+    assert crr_spark.estimate(animals, lists="capture,recapture").status == "ok"
+
+
 def schnabel(caught, losses=0):
     first = caught & (caught.cumsum(axis=1) == 1)
     marked = np.append(0, np.cumsum(first.sum(axis=0) - losses)[:-1])

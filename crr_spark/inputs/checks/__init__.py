@@ -12,6 +12,7 @@ from crr_spark.inputs.checks import (
     codings,
     count_column,
     empty_groups,
+    field_sheets,
     header_records,
     imputed_blanks,
     key_spellings,
@@ -60,6 +61,7 @@ CHECKS: list[Check] = [
     blanks_filtered_out.takes_a_pattern,
     categories.odd_categories,
     serials_beside_dates.serials_beside_dates,
+    field_sheets.read_as_another_shape,
     empty_groups.empty_groups,
     first_of(
         count_column.forgotten_count,
@@ -87,7 +89,6 @@ RECORD_CHECKS: list[Check] = [
     ),
     key_spellings.keys_alike,
     source_names.sources_alike,
-    source_names.recapture_flag,
     shared_sources.on_several_lists,
     first_of(
         several_periods.several_periods, chance_links.chance_links, codings.coded_differently, merge_bias.reveals_lists

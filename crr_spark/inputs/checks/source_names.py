@@ -10,7 +10,6 @@ from crr_spark.inputs.checks.gathered import Evidence
 from crr_spark.inputs.checks.key_sample import Sample, source_sizes
 from crr_spark.inputs.columns.ids import id_text
 from crr_spark.inputs.columns.loose_keys import loose_text
-from crr_spark.inputs.columns.membership import membership
 from crr_spark.inputs.shapes.source_cells import source_cells
 from crr_spark.settings import Settings
 from crr_spark.settings.column_rules import Recoding, parse_recode, term
@@ -20,7 +19,6 @@ from crr_spark.text.wording import folded, listing
 
 _MOST_SOURCES = 60  # The largest, which are compared.
 _SIMILAR = 0.8  # The share of their letters that two names have in common.
-_RECAPTURE = re.compile(r"re-?ca[pt]|wiederfang|resight|(?<![a-z])(marked|tagged)")
 _HARDLY_ANY = 0.05  # Of the smaller source's people.
 
 
@@ -67,22 +65,6 @@ def sources_alike(evidence: Evidence) -> list[InputNotice]:
             "source_spelled_twice", message, public_message, weakens=True, cures=cures, public_cures=public_cures
         )
     ]
-
-
-def recapture_flag(evidence: Evidence) -> list[InputNotice]:
-    """A field sheet's flag, given as the source. Its yes and its no are not two lists."""
-    name = evidence.settings.source
-    if not (name and _RECAPTURE.search(folded(name))):
-        return []
-    if sorted(membership(list(source_sizes(evidence.reading)["name"]))) != ["no", "yes"]:
-        return []
-    message = f"{name!r} seems to say whether a catch was a recapture, and its two values were taken as two lists."
-    occasion = ToFillIn("OCCASION")
-    cures = [
-        Cure({"source": occasion}, when="If each animal has an id of its own"),
-        Cure({"entity": None, "lists": None, "source": occasion, "recaptured": name}, when="If not"),
-    ]
-    return [InputNotice("source_is_flag", message, message, weakens=True, cures=cures)]
 
 
 def _recoding(rules: list[Recoding], settings: Settings) -> list[Cure]:
