@@ -27,6 +27,9 @@ from crr_spark.inputs.shapes.shape import Lists, Shape
 from crr_spark.inputs.source import Source
 from crr_spark.settings import Settings, limits
 
+ONE_SOURCE = "one_source"  # Under --entity with no --source, the column that stands in for it.
+_ONE_SOURCE = {ONE_SOURCE: Constant("the table")}
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -65,7 +68,8 @@ def _read(source: Source, shape: Shape, settings: Settings, hints: Hints) -> Rea
         if any(roles.lists):
             lists = shape.read_lists(tally, roles.lists, faults)
     if roles.row_per_record and not lists.source:  # Rows that name their own lists all come from one source.
-        lists = replace(lists, source=Lookup("id", pa.array([0]), [0]))
+        tally = replace(tally, table=extend(tally.table, _ONE_SOURCE), cells=extend(tally.cells, _ONE_SOURCE))
+        lists = replace(lists, source=Lookup(ONE_SOURCE, pa.array([_ONE_SOURCE[ONE_SOURCE].value]), [0]))
     chosen: list[tuple[int, ...]] = []
     with faults.gather():
         chosen = lists_used(lists.names, settings) if lists.names else []

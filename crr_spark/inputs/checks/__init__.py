@@ -109,6 +109,7 @@ RECORD_CHECKS: list[Check] = [
 # These follow in their place under --entity with no --source, where each row says which lists it is on.
 MERGED_ROW_CHECKS: list[Check] = [
     rows_left_out.people_filtered_out,
+    rounded_keys.rounded_keys,
     repeated_people.merged_rows,
     merged_records.disagreements,
 ]

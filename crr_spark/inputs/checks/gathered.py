@@ -1,7 +1,7 @@
 """What the readers hand over for the checks to judge."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from crr_spark.inputs.people.imputing import Filled
 from crr_spark.inputs.people.merging import Merged
 from crr_spark.inputs.people.sample import Sample as WeightedSample
 from crr_spark.inputs.people.selecting import Selection
-from crr_spark.inputs.read_columns import Reading
+from crr_spark.inputs.read_columns import ONE_SOURCE, Reading
 from crr_spark.settings import Settings
 
 
@@ -58,4 +58,7 @@ class Evidence:
     def sample(self) -> Sample:
         """Of the records, where a row is one. It costs one scan, and another if some keys repeat often."""
         assert self.merged
-        return draw_sample(self.reading, self.merged, self.counts.rows, self.person, self.settings)
+        reading = self.reading
+        if ONE_SOURCE in reading.cells.schema.names:
+            reading = replace(reading, roles=replace(reading.roles, lists=[[ONE_SOURCE]]))
+        return draw_sample(reading, self.merged, self.counts.rows, self.person, self.settings)
