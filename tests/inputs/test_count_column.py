@@ -98,6 +98,7 @@ def test_the_estimate_is_weak(engine):
         PATTERNS.assign(n=2000),
         PATTERNS.assign(n=[20, 21, 22]),
         CELLS.assign(n=RANDOM.integers(10_000, 900_000, len(CELLS))).drop(columns="watu"),
+        CELLS.assign(n=CELLS["watu"] * 1000 + CELLS.index),
         CELLS[["a", "b"]].assign(n=CELLS["watu"]),
         people(40, 100, 60).assign(n=RANDOM.geometric(0.4, 200)),
         people(40, 100, 60).assign(n=1000),

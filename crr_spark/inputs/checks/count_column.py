@@ -21,6 +21,7 @@ _FEWEST_CELLS = 3
 _FEWEST_TIES = 6  # That chance would give, for it to be telling that there are none.
 _PLENTY_OF_TIES = 20  # Likewise, where many sets of columns are tried.
 _MOST_TRIES = 100  # Sets of columns that might tell the cells apart.
+_CLOSELY = 0.8  # A rank correlation.
 _EVEN = 0.6  # The rarest pattern's rows over the commonest's.
 _LARGE = 10  # Where counts are this large, hardly any cell is empty.
 
@@ -58,7 +59,8 @@ def not_a_count(evidence: Evidence) -> list[InputNotice]:
     if not (kind or _are_years(values) or _are_ids(values, times) or _are_too_large(cells)):
         return []
     others = next(map(_possible_counts, evidence.row_samples), None)
-    is_the_only_count = others == []  # The rows are cells, and no other column could count them.
+    # The rows are cells, and any other column that could count them rises with this one, as deaths do with cases.
+    is_the_only_count = others is not None and all(_rises_with(evidence.row_samples[0], other) for other in others)
     if not kind and _are_years(values) and not (is_the_only_count and times.sum() <= _FEWEST_CELLS):
         kind = "years"
     elif not kind and not is_the_only_count and (_are_ids(values, times) or others is None):
@@ -71,6 +73,12 @@ def not_a_count(evidence: Evidence) -> list[InputNotice]:
     else:
         cure = Cure({"count": None}, when="If each row is one person")
     return [InputNotice("not_a_count", message, message, weakens=True, cures=[cure])]
+
+
+def _rises_with(sample: RowSample, column: Glance) -> bool:
+    assert column.whole_numbers is not None
+    ranks = pd.DataFrame({"count": sample.count, "other": column.by_row(column.whole_numbers)}).corr("spearman")
+    return bool(ranks["count"]["other"] > _CLOSELY)
 
 
 def _named(counts: Sequence[Glance]) -> str:
