@@ -94,6 +94,8 @@ class Assumption(ABC):
     # The settings that it takes, of those that not every assumption does. "learner=NAME" stands for one value.
     supports: ClassVar[frozenset[str]] = frozenset()
     refuses: ClassVar[frozenset[str]] = frozenset()  # The settings that it does not take, of those that most do.
+    # Whether a person's value under --covers needs no counts by group, so that imputed copies can share its models.
+    borrows_by_model: ClassVar[bool] = False
     overlap_name: ClassVar[str] = "two lists"  # Completes "people who are on ...".
     overlap_cure: ClassVar[str] = ""  # What to do about too little overlap, if not to merge lists.
 

@@ -31,8 +31,12 @@ def can_share_models(first: CaptureTable, plan: Plan, about: About) -> bool:
 
     `first` is the first copy, and `plan` is its plan.
     """
-    if not first.imputed or first.coverage or plan.settings.uses_mllib or len(plan.to_fit) < len(plan.analyses):
+    if not first.imputed or plan.settings.uses_mllib or len(plan.to_fit) < len(plan.analyses):
         return False
+    if first.coverage:
+        zones_differ = any(variable.name in first.coverage.places for variable in first.imputed)
+        if zones_differ or not all(analysis.assumption.borrows_by_model for analysis in plan.analyses):
+            return False
     # An assumption that sets some groups aside has changed their counts, and another copy may set aside others.
     pairs = zip(plan.analyses, about(first), strict=True)
     return all(np.array_equal(analysis.assumption.cells.counts, own.cells.counts) for analysis, own in pairs)

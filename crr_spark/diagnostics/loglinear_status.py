@@ -86,7 +86,9 @@ class LogLinearStatus(Statistic):
             return
         is_named = bool(named_model(assumption.names, estimate.plan.settings))
         shares = estimate.part_shares
-        resting = shares.unseen @ (assumption.uncertainty.rests_on > 0) > _RESTING
+        own = np.eye(len(assumption.parts))
+        lent = assumption.uncertainty.rests_on - own  # A borrower rests on its donors in proportion to what they lend.
+        resting = shares.unseen @ (own + lent / np.maximum(lent.sum(axis=1, keepdims=True), 1e-12)) > _RESTING
         seems_complete = estimate.size.observed > _SEEN * estimate.size.population
         for number, part in enumerate(assumption.parts):
             where = f", where {part.where}" if part.where else ""

@@ -42,6 +42,7 @@ class LogLinear(Assumption):
     parts: Sequence[Part]
 
     name = "loglinear"
+    borrows_by_model = True
     supports = frozenset({"interactions", "covers", *CORRECTIONS})
 
     @classmethod
