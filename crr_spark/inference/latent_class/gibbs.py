@@ -7,11 +7,9 @@ prior, and the population N has the prior 1/N. Every group is a population of it
 All the groups and chains take each step together, so that a step costs a few calls to numpy however many they are.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from crr_spark.inference.loglinear.model import indicators
+from crr_spark.inference.latent_class.allocation import Allocation
 
 CLASSES = 10
 # The shape and the rate of the gamma prior on the stick-breaking's concentration, as in the paper.
@@ -23,31 +21,17 @@ _SETTLING = 100  # Steps, all within the warm-up, in which a draw past the bound
 class Chains:
     """The state of some chains. Unless they say otherwise, arrays are [group, chain, class]."""
 
-    def __init__(
-        self,
-        lists: int,
-        patterns: Sequence[np.ndarray],
-        counts: Sequence[np.ndarray],
-        chains: int,
-        most_unseen: float,
-        seed: int,
-    ) -> None:
-        """`patterns` and `counts` have an array for each group. `most_unseen` bounds the sum over the groups."""
+    def __init__(self, people: Allocation, chains: int, most_unseen: float, seed: int) -> None:
+        """`most_unseen` bounds the sum over the groups."""
+        self.people = people
         self.random = np.random.default_rng(seed)
         self.most_unseen = most_unseen
         self.steps = 0
-        self.shape = len(counts), chains, CLASSES
-        # Groups with fewer patterns are padded with empty ones.
-        self.counts = np.zeros((len(counts), max(map(len, counts))), np.int64)  # [group, pattern]
-        self.design = np.zeros((*self.counts.shape, 1 + lists))  # [group, pattern, 1 and then each list]
-        for group, (own, people) in enumerate(zip(patterns, counts, strict=True)):
-            self.counts[group, : len(own)] = people
-            self.design[group, : len(own)] = np.column_stack([np.ones(len(own)), indicators(own, lists)])
-        self.observed = self.counts.sum(axis=1)
+        self.shape = len(people.observed), chains, CLASSES
         # The chains start far apart, from the prior, so that their agreement means something.
         self.unseen = np.zeros(self.shape, np.int64)
         self.concentration = np.ones(self.shape[:2])
-        self._draw_parameters(np.zeros((*self.shape, 1 + lists)))
+        self._draw_parameters(np.zeros((*self.shape, 1 + people.lists)))
 
     def step(self) -> np.ndarray:
         """Update every chain, and give its number of unseen people as [group, chain]."""
@@ -55,20 +39,9 @@ class Chains:
         log_unlisted = self.log_shares + self.log_missed.sum(axis=-1)
         coefficients = np.concatenate([log_unlisted[..., None], self.log_listed - self.log_missed], axis=-1)
         self._draw_unseen(np.exp(log_unlisted))
-        self._draw_parameters(self._draw_classes(coefficients))
+        self._draw_parameters(self.people.draw(coefficients, self.random))
         self.steps += 1
         return self.unseen.sum(axis=-1)
-
-    def _draw_classes(self, coefficients: np.ndarray) -> np.ndarray:
-        """Share out each pattern's people. Gives each class's observed, and then its people on each list."""
-        groups, chains, _ = self.shape
-        logs = self.design @ coefficients.reshape(groups, chains * CLASSES, -1).transpose(0, 2, 1)
-        # [group, pattern, chain, class]. Some class holds each pattern's people, so a pattern's sum cannot underflow.
-        chances = np.exp(logs, out=logs).reshape(groups, -1, chains, CLASSES)
-        chances /= (chances @ np.ones(CLASSES))[..., None]
-        people = self.random.multinomial(self.counts[:, :, None], chances)
-        by_class = people.reshape(groups, -1, chains * CLASSES).astype(float).transpose(0, 2, 1)
-        return (by_class @ self.design).reshape(*self.shape, -1)
 
     def _draw_unseen(self, unlisted: np.ndarray) -> None:
         """The unseen are negative binomial, which is a Poisson number in each class with a gamma rate.
@@ -76,7 +49,7 @@ class Chains:
         A chain whose draw passes the bound keeps its last, which makes this a Metropolis step for the bounded model.
         """
         chance_seen = np.maximum(1 - unlisted.sum(axis=-1), 1e-15)
-        rate = self.random.standard_gamma(self.observed[:, None], self.shape[:2]) / chance_seen
+        rate = self.random.standard_gamma(self.people.observed[:, None], self.shape[:2]) / chance_seen
         proposed = self.random.poisson(np.minimum(rate[..., None] * unlisted, _MOST_UNSEEN))
         total = proposed.sum(axis=(0, 2), dtype=float)[:, None]
         if self.steps < _SETTLING:  # Under a tight bound, a chain that began far below it would never get there.
@@ -85,7 +58,7 @@ class Chains:
             self.unseen = np.where(total <= self.most_unseen, proposed, self.unseen)
 
     def _draw_parameters(self, sums: np.ndarray) -> None:
-        """From what `_draw_classes` gives: the chances of being listed, the shares, and their concentration."""
+        """The chances of being listed, the shares and their concentration. `sums` is from `Allocation.draw`."""
         sizes = sums[..., 0] + self.unseen
         on_list = sums[..., 1:]
         listed = self.random.standard_gamma(1 + on_list)

@@ -5,21 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crr_spark.inference.latent_class.allocation import Allocation
 from crr_spark.inference.latent_class.convergence import Convergence
 from crr_spark.inference.latent_class.gibbs import Chains
 
 DRAWS = 4000  # That are kept, from all the chains together.
-LEAST_ITERATIONS = 1000
+_LEAST_ITERATIONS = 1000
 _GROWTH = 1.4  # Of the chains' length, from one look at them to the next.
 _WARM_UP = 0.25  # The share of each chain that is dropped.
 _MOST_STORED = 4000  # Draws of one chain. Past it they are thinned.
-# Work is counted in patterns times chains. A step's fixed cost, a group's and a list's are worth so many patterns.
-_WORK = 5e7
-_OF_A_STEP = 500
-_OF_A_GROUP = 20
-_OF_A_LIST = 5
+# Work is counted as `Allocation.cost` is. A step's fixed cost, a group's and a list's are worth so much.
+_WORK = 2e8
+_OF_A_STEP = 2000
+_OF_A_GROUP = 80
+_OF_A_LIST = 20
 _MOST_FOR_GROUPS = 4  # The work grows with the root of the number of groups, up to this factor.
-_FEW_PATTERNS = 500  # With fewer, a step's fixed cost is most of it, so more chains come cheap.
 
 
 class Posterior(NamedTuple):
@@ -39,15 +39,15 @@ def sample_posterior(
 ) -> Posterior:
     """`patterns` and `counts` have an array for each group. `iterations` fixes the length of each chain."""
     groups = len(counts)
-    width = max(map(len, counts))
-    chains = 8 if groups * width < _FEW_PATTERNS else 4
-    work = _OF_A_STEP + groups * chains * (width + _OF_A_GROUP + _OF_A_LIST * lists)
-    most = iterations or max(int(_WORK * min(groups**0.5, _MOST_FOR_GROUPS) / work), LEAST_ITERATIONS)
+    people = Allocation(lists, patterns, counts)
+    chains = 8 if people.cost < _OF_A_STEP else 4  # Where a step's fixed cost is most of it, more chains come cheap.
+    work = _OF_A_STEP + chains * (people.cost + groups * (_OF_A_GROUP + _OF_A_LIST * lists))
+    most = iterations or max(int(_WORK * min(groups**0.5, _MOST_FOR_GROUPS) / work), _LEAST_ITERATIONS)
 
-    state = Chains(lists, patterns, counts, chains, most_unseen, seed)
+    state = Chains(people, chains, most_unseen, seed)
     stored: list[np.ndarray] = []
     thinning = 1
-    look = iterations or LEAST_ITERATIONS
+    look = iterations or _LEAST_ITERATIONS
     while True:
         unseen = state.step()
         if state.steps % thinning == 0:
