@@ -15,7 +15,8 @@ import pandas as pd
 import crr_spark
 from crr_spark.inference.loglinear.averaging import HARD_TO_LIST
 
-RUNS = {"the default": {}, "the first pair": {"assumption": "pair"}, "no-interaction": {"assumption": "no-interaction"}}
+RUNS = {"the default": {}, "the first pair": {"assumption": "pair"}}
+RUNS |= {name: {"assumption": name} for name in ("latent-class", "no-interaction")}
 SCALES = np.arange(0, 1.5, 0.025)
 
 
@@ -79,6 +80,9 @@ if __name__ == "__main__":
     scales = {family: fitted_scale(default[default["family"] != family]) for family in default["family"].unique()}
     rows = dict(list(every.groupby("run", sort=False)))
     rows["each family left out"] = with_scale(default, default["family"].map(scales))
+    latent = rows["latent-class"]
+    is_sound = latent["warning_codes"].map(lambda codes: set(codes) <= {"classes_unconfirmed"})
+    rows["latent-class, were it not held to the average"] = latent.assign(status=np.where(is_sound, "ok", "weak"))
     rows |= dict(list(default.groupby("family")))
     print(pd.DataFrame({name: record(runs) for name, runs in rows.items()}).T.round(2).to_string())
     print(

@@ -8,6 +8,7 @@ import numpy as np
 
 from crr_spark import schema
 from crr_spark.assumptions.automatic import is_publishable
+from crr_spark.assumptions.latent_class import LatentClass
 from crr_spark.assumptions.list_check import ListCheck
 from crr_spark.assumptions.loglinear import LogLinear
 from crr_spark.assumptions.loglinear.terms import is_correctable, lists_to_model
@@ -19,6 +20,7 @@ from crr_spark.crossfit.plan import Plan
 from crr_spark.crossfit.subsample import as_table, sampling_rate, thinned
 from crr_spark.diagnostics import alternatives
 from crr_spark.diagnostics.alternatives import Key, Whole
+from crr_spark.diagnostics.latent_classes import against_the_average
 from crr_spark.estimation.assembly import estimate_of
 from crr_spark.estimation.statistic import Figures, Finding, PooledEstimate, Problem, Statistic
 from crr_spark.inference.loglinear.independence import IndependenceTest
@@ -96,7 +98,10 @@ class CrossCheck(Statistic):
 
     def judge_pooled(self, pooled: PooledEstimate) -> Iterator[Finding]:
         settings = pooled.settings
-        if not isinstance(pooled.first.analysis.assumption, Pair):
+        assumption = pooled.first.analysis.assumption
+        if isinstance(assumption, LatentClass):
+            yield against_the_average(pooled, self.others.get((LogLinear.name, assumption.lists)))
+        if not isinstance(assumption, Pair):
             return
         # Supplied probabilities are a choice of pair too, and may rest on covariates that the run does not have.
         chosen = (settings.pair and not settings.all_pairs) or settings.probabilities

@@ -1,11 +1,12 @@
-"""Have the latent class model's chains converged? And its draws, on request."""
+"""Have the latent class model's chains converged, and does anything bear it out? And its draws, on request."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from crr_spark import schema
-from crr_spark.assumptions.latent_class import LatentClass
+from crr_spark.assumptions.latent_class import SAMPLER_OPTIONS, LatentClass
+from crr_spark.diagnostics.alternatives import Whole
 from crr_spark.estimation.statistic import Estimate, Figures, Finding, PooledEstimate, Problem, Statistic
 from crr_spark.inference.latent_class.convergence import Convergence
 from crr_spark.inference.latent_class.posterior import Posterior
@@ -18,8 +19,18 @@ NOT_CONVERGED = Problem(
     "the sampler's chains have not converged",
     "Another seed could give another estimate and interval. The more people there are, the longer the chains need.",
 )
+UNCONFIRMED = Problem(
+    "classes_unconfirmed",
+    78,
+    "the log-linear average does not bear out the latent classes' interval",
+    "On real lists of known size, that interval missed the truth more often than it held, always by being too low. "
+    "Report it only beside the average.",
+    shared=True,
+    cures=[Cure({"assumption": "loglinear", **dict.fromkeys(SAMPLER_OPTIONS)}, when="For that")],
+)
 
 _LONGER = 5  # Times, in the cure.
+_BEYOND = 0.5  # The share of the interval's width by which the average's may pass either end.
 
 
 class LatentClasses(Statistic):
@@ -53,6 +64,21 @@ class LatentClasses(Statistic):
         iterations = max(each.iterations for each in posteriors)
         found: schema.LatentClasses = {"chains": posteriors[0].chains, "iterations": iterations, "rows": rows}
         return {"latent_classes": found}
+
+
+def against_the_average(pooled: PooledEstimate, average: Whole | None) -> Finding:
+    """The posterior takes the classes as the whole story, and the log-linear `average` allows for other dependence."""
+    if not average:
+        return Finding(UNCONFIRMED._replace(cures=()), np.array(True), lambda row: UNCONFIRMED.public_message)
+    low, high = (end[0] for end in pooled.bounds(pooled.size))
+    least = average.low * pooled.observed[0]
+    most = average.high * pooled.observed[0]
+    possible = min(most, pooled.settings.at_most or np.inf)
+    span = f"from {least:,.0f} to {most:,.0f}" if np.isfinite(most) else f"from {least:,.0f} up"
+    detail = f"{UNCONFIRMED.public_message}, since its own runs {span}"
+    # Where a group's lack of overlap leaves the whole with no upper end, nothing can be compared.
+    is_confirmed = np.isfinite(high) and max(low - least, possible - high) <= _BEYOND * (high - low)
+    return Finding(UNCONFIRMED, np.array(not is_confirmed), lambda row: detail)
 
 
 def _posterior(estimate: Estimate) -> Posterior | None:
