@@ -44,7 +44,7 @@ def _suits_chapman(pooled: PooledEstimate) -> bool:
     """True for totals or a small table of two lists, unless the run knows of a flaw that the formula would ignore."""
     table = pooled.first.fit.table
     settings = pooled.settings
-    is_flawed = table.quality or table.coverage or settings.together or pooled.keyless
+    is_flawed = table.quality or table.coverage or settings.together or settings.weights or pooled.keyless
     is_small = pooled.overlap[0] < _SMALL_OVERLAP * len(table.groups)
     return bool(len(table.lists) == 2 and not is_flawed and (settings.totals or is_small))
 

@@ -83,6 +83,13 @@ def conflicts(s: "Settings", learners: Sequence[str]) -> list[str]:
             ),
         ),
         (
+            s.draws and s.is_rounded,
+            Fault(
+                "--draws gives exact figures, and this result is to be rounded. Take them from a private run.",
+                _without(s, "draws"),
+            ),
+        ),
+        (
             s.at_most and s.curve,
             Fault(
                 "--at-most bounds the whole and its groups, and not a curve's steps.",

@@ -114,10 +114,12 @@ def test_it_is_ok_where_the_chains_agree_and_the_average_bears_it_out():
     assert result.interval[0] < 5000 < result.interval[1]
 
 
-@pytest.mark.parametrize("options", [{"covariates": "g"}, {"together": "g"}, {"recall": 0.9}, {"lists": "a,b+c"}])
+@pytest.mark.parametrize(
+    "options", [{"covariates": "g"}, {"together": "g"}, {"recall": 0.9}, {"lists": "a,b+c"}, {"draws": 9, "round": 5}]
+)
 def test_what_latent_classes_cannot_take_is_refused_with_cures_that_work(options):
     groups = pd.concat([table(g="x"), table(g="y")])
-    with pytest.raises(crr_spark.InputError, match="latent-class") as error:
+    with pytest.raises(crr_spark.InputError, match=r"latent-class|--draws") as error:
         crr_spark.estimate(groups, **BRIEF | options)
     assert not any(name in cure for cure in error.value.cures for name in ("together", "recall"))
     assert crr_spark.estimate(

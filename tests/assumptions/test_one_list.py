@@ -188,6 +188,7 @@ def test_totals_and_small_tables_also_show_chapmans_estimate():
     for table, options, is_shown in [
         (cells, {}, True),
         (cells, {"recall": 0.9}, False),
+        (cells.assign(w=2.0), {"weights": "b=w"}, False),
         (cells.eval("n = n * 100"), {}, False),
     ]:
         found = crr_spark.estimate(table, lists="a,b", count="n", **options).to_dict()
