@@ -76,6 +76,13 @@ class Covariance:
             components[name] = part
         return Covariance(components)
 
+    def merged(self, apart: str) -> "Covariance":
+        """The same covariance in fewer components, which is quicker to combine: the one named, and all the others."""
+        others = [part for name, part in self.components.items() if name != apart]
+        shared = [part.loadings for part in others if part.loadings is not None]
+        rest = Component(self.variance(without=[apart]), csr_array(hstack(shared)) if shared else None)
+        return Covariance({SAMPLING: rest, **{name: part for name, part in self.components.items() if name == apart}})
+
     def take(self, rows: np.ndarray) -> "Covariance":
         """The covariance of the rows with these numbers."""
         return Covariance(
@@ -118,7 +125,9 @@ def averaged(covariances: Sequence[Covariance]) -> Covariance:
 
 def squared_lengths(loadings: csr_array) -> np.ndarray:
     """Each row's sum of squares."""
-    return np.ravel(loadings.power(2).sum(axis=1))
+    loadings.sum_duplicates()
+    row = np.repeat(np.arange(loadings.shape[0]), np.diff(loadings.indptr))
+    return np.bincount(row, loadings.data**2, loadings.shape[0])
 
 
 def scaled_rows(loadings: csr_array, factors: np.ndarray) -> csr_array:

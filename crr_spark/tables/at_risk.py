@@ -63,8 +63,8 @@ def read_at_risk(labels: dict[str, list[Any]], keys: pd.DataFrame, observed: np.
     everyone = AtRisk(own_keys, people, {}, set(), [], [])
     _refuse_groups_without(everyone, labels, keys, observed, path)
 
-    said = []
-    doubts = []
+    said: list[str] = []
+    doubts: list[str] = []
     kept = np.ones(len(table), bool)
     restricted = {name for name in sources if _is_restricted(name, settings)}
     for name, match in matched.items():

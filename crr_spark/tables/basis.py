@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.sparse import csr_array
 
 from crr_spark import schema
 from crr_spark.disclosure.rounding import Rounding
-from crr_spark.inference.covariance import SAMPLING, Component, Covariance
+from crr_spark.inference.covariance import IMPUTATION, SAMPLING, Component, Covariance
 from crr_spark.inference.population import PopulationEstimate
 from crr_spark.inference.second_reading import Keyless
 from crr_spark.settings import Settings
@@ -44,7 +45,8 @@ class Basis:
             return np.nan_to_num(np.array(figures, float), nan=blank)
 
         def array(name: str) -> np.ndarray:
-            return np.array(stored[name], float).reshape(len(estimates))  # type: ignore[literal-required]
+            figures: list[float] = stored[name]  # type: ignore[literal-required]
+            return np.array(figures, float).reshape(len(estimates))
 
         size = PopulationEstimate(
             array("people"),
@@ -82,6 +84,25 @@ class Basis:
     def parts(self) -> np.ndarray:
         """The rows that part the people among them: the groups, or with no groups the whole."""
         return np.arange(bool(self.columns), len(self.rows.groups))
+
+    @cached_property
+    def brief_covariance(self) -> Covariance:
+        """With only the imputation's component apart."""
+        return self.rows.size.covariance.merged(IMPUTATION)
+
+    @cached_property
+    def unexplained_correlation(self) -> float:
+        """Between any two groups, if the whole has more variance than their covariance adds up to.
+
+        That is so where clusters span groups whose correlations are not known, and in a result that stores none.
+        """
+        if len(self.parts) < 2 or self.settings.separate:
+            return 0.0
+        se = self.rows.size.se
+        of_groups = csr_array((np.arange(len(se)) > 0)[None].astype(float))
+        excess = se[0] ** 2 - self.brief_covariance.of_combinations(of_groups).variance()[0]
+        products = se[1:].sum() ** 2 - se[1:] @ se[1:]
+        return float(excess / products) if min(excess, products) > 0 else 0.0
 
     @property
     def rounding(self) -> Rounding | None:

@@ -1,6 +1,6 @@
 """Counts or rates that can be compared, and the interval of any smooth function of them, by the delta method."""
 
-from itertools import chain
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +53,8 @@ class Contrast(NamedTuple):
 
 def variance_of(basis: Basis, measure: Measure, gradient: csr_array, of_risk: bool) -> np.ndarray:
     """Of figures with this `gradient`, as [figure, row of the measure]. `contrast` says what `of_risk` means."""
-    return covariance_of(basis, csr_array(gradient @ measure.weights)).variance() + _own(measure, gradient, of_risk)
+    covariance = covariance_of(basis, csr_array(gradient @ measure.weights), basis.brief_covariance)
+    return covariance.variance() + _own(measure, gradient, of_risk)
 
 
 def contrast(
@@ -71,7 +72,7 @@ def contrast(
     level = basis.settings.level
     z = normal_quantile(level)
     weights = csr_array(gradient @ measure.weights)
-    covariance = covariance_of(basis, weights)
+    covariance = covariance_of(basis, weights, basis.brief_covariance)
     variance = np.maximum(covariance.variance(), 0) + _own(measure, gradient, of_risk)
     quantile = rubin_quantile(covariance, basis.copies, level, variance)
     if scatter:
@@ -92,9 +93,10 @@ def contrast(
         ends.append(np.where(is_open, np.inf, reach))
 
     used = csr_array(gradient != 0)
+    indices = used.indices.tolist()
     codes = [
         list(dict.fromkeys(chain.from_iterable(rows.codes[row] for row in own)))
-        for own in np.split(used.indices, used.indptr[1:-1])
+        for own in (indices[start:end] for start, end in pairwise(used.indptr.tolist()))
     ]
     known = used.astype(float) @ (~rows.identified | rows.withheld) == 0
     se, below, above = map(coarsened, (se, *ends)) if rows.rounding else (se, *ends)

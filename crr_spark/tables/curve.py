@@ -19,6 +19,7 @@ from crr_spark.estimation.moments import estimate_from, moment_sums
 from crr_spark.estimation.pooled import FitRows, PooledEstimate
 from crr_spark.estimation.statistic import Estimate, Figures, GroupBy, HeldOut, Statistic, Totals
 from crr_spark.inference.sums import merged
+from crr_spark.tables.margin_status import concerns_every_part
 
 
 class CurveSums(NamedTuple):
@@ -59,6 +60,7 @@ class Curve(Statistic):
         rows = np.arange(len(starts))
         curve = PooledEstimate([[FitRows(_by_step(whole, starts), rows)] for whole in pooled.wholes], [{}] * len(rows))
         curve.judge([Overlap(), BelowObserved(), MethodGap(), Stability(), FewClusters(), Imputation()])
+        is_in_doubt = concerns_every_part(pooled.codes(0))
         size = curve.size
         low, high = curve.bounds(size)
         # By Šidák's inequality, the band holds all steps if each holds at the root of the level, however they covary.
@@ -76,7 +78,7 @@ class Curve(Statistic):
             {
                 "from": edges[starts[row]] if known[row] else None,
                 "to": edges[ends[row]] if known[row] else None,
-                "status": curve.status(row),
+                "status": "weak" if is_in_doubt and curve.identified[row] else curve.status(row),
                 "observed": round(curve.observed[row]),
                 "overlap": round(curve.overlap[row]),
                 "population": curve.known(size.population)[row],

@@ -1,5 +1,6 @@
 """The status of a sum of groups. It outgrows the faults of small groups, and inherits the others."""
 
+from collections.abc import Iterable
 from itertools import chain
 from typing import NamedTuple
 
@@ -19,6 +20,11 @@ _OF_SMALL_GROUPS = (
 )
 _INHERITED = 0.1  # The share of a sum's people, or of its unseen, whose other faults are the sum's.
 _SMALL_COUNT_BIAS = 0.5  # Standard errors.
+
+
+def concerns_every_part(codes: Iterable[str]) -> bool:
+    """Whether the whole's faults include one that any part of its people shares, whatever that part's own counts."""
+    return any(code not in (*_RECOUNTED, *_OF_SMALL_GROUPS) for code in codes)
 
 
 class Judgement(NamedTuple):

@@ -55,7 +55,7 @@ class Rows:
         `revealed` is [count, row]: any further counts that a row's estimate could be solved for.
         """
         counts = np.vstack([self.observed, self.overlap, self.observed - self.overlap, revealed])
-        withheld = rounding.is_small(counts).any(axis=0)
+        withheld = rounding.is_small(counts).sum(axis=0) > 0
         people = rounding.nearest(self.size.observed)
         raw = rounding.nearest(self.size.raw)
         # An end that lies at the observed count must not give that count rounded a second way.

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -69,7 +69,7 @@ def summed(basis: Basis, weights: csr_array, groups: Sequence[schema.Group]) -> 
     own = basis.rows.size
     observed = weights @ own.observed
     raw = weights @ own.raw
-    covariance = covariance_of(basis, weights)
+    covariance = covariance_of(basis, weights, own.covariance)
     sampling = own.sampling_variance
     size = PopulationEstimate(
         observed=observed,
@@ -90,24 +90,16 @@ def summed(basis: Basis, weights: csr_array, groups: Sequence[schema.Group]) -> 
     return Rows(groups, size, keyless, *counts, identified, *ends, codes, np.zeros(len(raw), bool))
 
 
-def covariance_of(basis: Basis, weights: csr_array) -> Covariance:
-    """The covariance of weighted sums of the groups, whose weights can have either sign.
+def covariance_of(basis: Basis, weights: csr_array, covariance: Covariance) -> Covariance:
+    """Of weighted sums of the groups, whose weights can have either sign. `covariance` is the basis's, in either form.
 
-    The whole can have more variance than the groups' covariance adds up to, as when clusters span groups whose
-    correlations are not known. That excess is put down to one error that the groups share, where it widens an interval.
+    The groups' unexplained correlation is allowed for wherever it widens an interval.
     """
-    covariance = basis.rows.size.covariance
     combined = covariance.of_combinations(weights)
-    if not basis.columns or basis.settings.separate:
+    if not (correlation := basis.unexplained_correlation):
         return combined
-    of_groups = (np.arange(weights.shape[1]) > 0).astype(float)
-    variance = covariance.variance()
-    excess = variance[0] - covariance.of_combinations(csr_array(of_groups[None])).variance()[0]
-    se = np.sqrt(variance) * of_groups
-    products = se.sum() ** 2 - se @ se
-    if min(excess, products) <= 0:
-        return combined
-    added = np.maximum((weights @ se) ** 2 - weights.power(2) @ se**2, 0) * excess / products
+    se = basis.rows.size.se
+    added = correlation * np.maximum((weights @ se) ** 2 - weights.power(2) @ se**2, 0)
     return combined.adding({SAMPLING: Component(combined.components[SAMPLING].variance + added)})
 
 
@@ -140,13 +132,14 @@ def _with_stored(sums: Rows, rows: Rows, stored: np.ndarray) -> Rows:
         for name, part in covariance.components.items()
     }
     size = PopulationEstimate._make([*map(either, arrays, rows.size[:-1]), Covariance(components)])
-    fields = ("observed", "overlap", "identified", "low", "high")
+    names = ("observed", "overlap", "identified", "low", "high")
+    fields: dict[str, Any] = {name: either(getattr(sums, name), getattr(rows, name)) for name in names}
     return replace(
         sums,
         size=size,
         keyless=sums.keyless and rows.keyless and Keyless(*map(either, sums.keyless, rows.keyless)),
         codes=[list(rows.codes[row]) if row >= 0 else own for row, own in zip(stored, sums.codes, strict=True)],
-        **{name: either(getattr(sums, name), getattr(rows, name)) for name in fields},
+        **fields,
     )
 
 

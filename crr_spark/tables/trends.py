@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from scipy.special import stdtrit
 
 from crr_spark.errors import InputError
-from crr_spark.inference.trend import fit_lines, scatter_variance
+from crr_spark.inference.trend import fit_lines, pearson_by_chance, scatter_variance
 from crr_spark.tables.basis import Basis
 from crr_spark.tables.contrasts import Measure, contrast, variance_of
 from crr_spark.tables.rows import shown
@@ -83,18 +83,13 @@ def trends(basis: Basis, measure: Measure, axis: Axis, exposure_of: Exposure | N
     line = fit_lines(axis.position, value, exposure)
     # A point at the very centre has no pull on the slope, and its status still counts.
     gradient = gathered(exposure * np.where(line.centred == 0, 1e-12, line.centred) / line.information[:, None])
-    gradient = csr_array(gradient.multiply(np.isfinite(line.slope)[:, None] + 0.0))
 
     each_row = csr_array((np.ones(len(series)), (np.arange(len(series)),) * 2))
-    own = spread_out(variance_of(basis, measure, each_row, of_risk=True))
-    # At a 0 the count's variance is estimated as 0, and is in truth its expectation.
-    per_case = (exposure**2 * own).sum(axis=1) / np.maximum(line.expected.sum(axis=1), 1e-300)
-    at_points = np.where(value > 0, exposure**2 * own / np.maximum(line.expected, 1e-100), 0).sum(axis=1)
-    at_points = np.maximum(at_points, np.where((value > 0).all(axis=1), 0, per_case * (exposure > 0).sum(axis=1)))
-    of_slope = variance_of(basis, measure, gradient, of_risk=True)
-    of_total = variance_of(basis, measure, gathered(exposure), of_risk=True)
-    by_chance = at_points - of_total / np.maximum(line.expected.sum(axis=1), 1e-300) - line.information * of_slope
-    scatter = np.where(np.isfinite(line.slope), scatter_variance(line, exposure * value, by_chance), 0)
+    of_points, of_total, of_slope = (
+        variance_of(basis, measure, each, of_risk=True) for each in (each_row, gathered(exposure), gradient)
+    )
+    by_chance = pearson_by_chance(line, exposure, spread_out(of_points), of_total, of_slope)
+    scatter = scatter_variance(line, exposure * value, by_chance)
     # Satterthwaite's degrees of freedom, since the scatter alone is estimated from the few points.
     residual_freedom = np.maximum((exposure > 0).sum(axis=1) - 2, 1)
     freedom = residual_freedom / np.maximum(scatter / np.maximum(scatter + of_slope, 1e-300), 1e-3) ** 2
@@ -103,7 +98,7 @@ def trends(basis: Basis, measure: Measure, axis: Axis, exposure_of: Exposure | N
     found = found._replace(known=found.known & np.isfinite(line.slope))
 
     blank = np.bincount(series, measure.value * (point < 0), len(others))
-    for number in np.flatnonzero(blank > _MANY_BLANKS * np.bincount(series, measure.value)):
+    for number in np.flatnonzero(blank > _MANY_BLANKS * np.bincount(series, measure.value)).tolist():
         found.codes[number].append(OMITS_BLANKS)
     with np.errstate(over="ignore"):
         columns = {
