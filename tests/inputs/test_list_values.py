@@ -48,6 +48,7 @@ def ends(frame, depth=0, **options):
         cures = [notice["cure"] for notice in result.warnings if "cure" in notice and result.status != "ok"]
     except crr_spark.InputError as error:
         result, cures = None, [cure for cure in error.cures if "accept" not in cure]
+    cures = [cure for position, cure in enumerate(cures) if cure not in cures[:position]]
     return [end for cure in cures for end in ends(frame, depth + 1, **options | cure)] or [result]
 
 
@@ -148,13 +149,13 @@ def with_margins(marker, kind, cells=(20, 60, 30), yes="1", no="0"):
 
 @pytest.mark.parametrize(
     ("marker", "kind"),
-    [("Sum", "cube"), ("合计", "grand"), (None, "rollup"), ("2", "cube"), ("2", "grand"), ("T", "rollup")],
+    [("Sum", "cube"), ("合计", "grand"), (None, "cube"), ("2", "cube"), ("2", "grand"), ("T", "rollup")],
 )
 def test_totals_in_the_list_columns_are_found_whatever_their_name(marker, kind):
-    frame = with_margins(marker, kind)
-    assert_cured(frame, count="n")
+    frame = with_margins(marker, kind, (200, 600, 300))
+    assert_cured(frame, 2000, count="n")
     assert "totals_among_rows" in codes(estimate(frame, count="n", yes=1))
-    assert_cured(frame, count="n", yes=1)
+    assert_cured(frame, 2000, count="n", yes=1)
 
 
 def test_totals_get_no_cure_that_would_read_them():
@@ -164,10 +165,12 @@ def test_totals_get_no_cure_that_would_read_them():
     assert "--blank-means-absent" not in str(caught.value)
 
 
-def test_rounded_totals_in_groups():
+def test_rounded_totals_in_groups(engine):
     frame = pd.concat([with_margins("All", "cube", (200, 600, 300)).assign(site=site) for site in "NS"])
     frame["n"] += np.where((frame[["a", "b"]] == "All").any(axis=1), 5, 0)
-    assert_cured(frame, 4000, count="n", by="site", yes=1)
+    (end,) = ends(frame, count="n", by="site", engine=engine)
+    assert (end.status, end.population) == ("ok", pytest.approx(4000))
+    assert end.to_dict()["ledger"]["less"] == {"where": 2 * (3 * 1100 + 5 * 5)}
 
 
 @pytest.mark.parametrize("zero", ["0000-00-00", "00/00/0000", "0000-00-00 00:00:00"])
@@ -246,3 +249,38 @@ def test_min_cell_shows_no_value():
         found = crr_spark.inspect(frame, lists="a,b", min_cell=5, **options)
         assert found["suspicions"]
         assert value not in json.dumps(found)
+
+
+def damaged(seed):
+    """A random table with one of the faults, the options that a user might try, and the population without it."""
+    random = np.random.default_rng(seed)
+    on = random.random((random.choice([400, 2000]), 2)) < random.uniform(0.25, 0.7, 2)
+    cells = [int((on == pattern).all(axis=1).sum()) for pattern in ([1, 1], [1, 0], [0, 1])]
+    on = on[on.any(axis=1) | (random.random() < 0.3)]
+
+    def any_of(*choices):
+        return choices[random.integers(len(choices))]
+
+    options = {"yes": any_of(None, "1")}
+    if seed % 4 == 0:
+        frame = with_margins(any_of("Total", "Σ", None, ".", "9", "Alle"), any_of("cube", "rollup", "grand"), cells)
+        options["count"] = "n"
+    elif seed % 4 == 1:
+        frame = table(
+            ["1"] * any_of(2, 9) + [any_of("Yes", "TRUE", "y", "✓", "oui")], any_of(["0"], ["0"] * 9 + ["9"]), on, seed
+        )
+    elif seed % 4 == 2:
+        frame = table([1] * any_of(3, 20) + list(range(2, any_of(3, 5, 10, 20))), [0], on, seed)
+    else:
+        yes = any_of(day_text, lambda row: str(7000 + row), lambda row: f"K{row}")
+        no = any_of("0", "0000-00-00", "1900-01-01", "9999-12-31", "--", "none", "ei ole", "99999")
+        frame = table(yes, [no] + [None] * any_of(0, 1, 9), on, seed)
+        options = {"yes": any_of(None, "filled")}
+    return frame, options, (cells[0] + cells[1]) * (cells[0] + cells[2]) / cells[0]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_every_chain_of_cures_ends_in_the_right_number_or_is_not_ok(seed):
+    frame, options, population = damaged(seed)
+    sound = [end.population for end in ends(frame, **options) if end and end.status == "ok"]
+    assert sound == pytest.approx([population] * len(sound))

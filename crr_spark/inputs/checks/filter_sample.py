@@ -16,6 +16,7 @@ from crr_spark.inputs.columns.by_name import finder
 from crr_spark.inputs.columns.conversion import give_types
 from crr_spark.inputs.columns.counts import read_counts
 from crr_spark.inputs.columns.keys import KEYLESS, UNMATCHED
+from crr_spark.inputs.columns.list_marks import without_total_rows
 from crr_spark.inputs.columns.matching import is_among
 from crr_spark.inputs.columns.meeting import Matcher
 from crr_spark.inputs.columns.numbers_and_dates import Hints
@@ -123,6 +124,9 @@ def _cells(
     pattern = shape.read_lists(tally, lists, faults).pattern
     each = read_counts(tally, counts[0], pattern, reading.hints, faults) if counts else Constant(1)
     cells = extend(extend(tally.cells, {"pattern": pattern, "each": each}), {"count": Product("each", "rows")})
+    list_columns = [column for merged in lists for column in merged]
+    if counts and set(columns) & set(list_columns):  # A blank that marks a total is no one's unknown value.
+        cells = LocalTable(without_total_rows(cells.collect(), list_columns, "count"))
     rows = listed(cells).collect()
     return rows, np.arange(len(rows)), 1.0
 

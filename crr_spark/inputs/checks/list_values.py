@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from crr_spark.inputs.checks.gathered import Evidence
 from crr_spark.inputs.columns.filled import FILLED, means_no_record
-from crr_spark.inputs.columns.list_marks import Marks, total_markers, without_totals
+from crr_spark.inputs.columns.list_marks import Marks, leaving_out_totals, total_markers
 from crr_spark.inputs.columns.membership import membership
 from crr_spark.inputs.columns.tally import MOST_CELLS
 from crr_spark.inputs.columns.unnamed_yeses import MOST_CODES, Doubt, unnamed_yeses
@@ -71,7 +71,7 @@ def _totals(markers: Mapping[str, str], settings: Settings) -> InputNotice:
     advice = "are about the sum of the others. If they are totals, they count people again: delete them."
     # A condition would take the histories 01 and 1. for one number.
     cures, public_cures = (
-        [without_totals(markers, settings.where, own)] * (not settings.pattern) for own in (False, True)
+        [leaving_out_totals(markers, settings.where, own)] * (not settings.pattern) for own in (False, True)
     )
     public_message = f"The rows with one value of a list {advice}"
     message = f"The rows with {found} {advice}"

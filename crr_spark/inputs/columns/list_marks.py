@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from crr_spark.inputs.columns.levels import spelled
 from crr_spark.inputs.columns.membership import is_plain_yes, membership
@@ -58,7 +59,16 @@ def total_markers(marks: Marks) -> dict[str, str]:
     return found
 
 
-def without_totals(markers: Mapping[str, str], where: str | None, is_private: bool) -> Cure:
+def without_total_rows(cells: pa.Table, columns: Sequence[str], people: str) -> pa.Table:
+    """The cells that hold someone, and have no marker of a total in these list columns."""
+    marks = Marks.of({column: cells[column].to_pylist() for column in columns}, cells[people].to_numpy())
+    texts = marks.texts
+    for column, marker in total_markers(marks).items():
+        texts = texts[texts[column] != marker]
+    return cells.take(texts.index.to_numpy())
+
+
+def leaving_out_totals(markers: Mapping[str, str], where: str | None, is_private: bool) -> Cure:
     """The cure that leaves their rows out. If `is_private`, the user fills the values in."""
     conditions = [f"{quoted(name)} != {'VALUE' if is_private else quoted(value)}" for name, value in markers.items()]
     condition = Also(" and ".join(conditions))

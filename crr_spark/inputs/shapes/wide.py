@@ -9,7 +9,7 @@ from crr_spark.inputs.columns.by_name import finder
 from crr_spark.inputs.columns.counts_left_out import lenient_counts
 from crr_spark.inputs.columns.filled import means_no_record, with_filled_marked
 from crr_spark.inputs.columns.levels import spelled
-from crr_spark.inputs.columns.list_marks import Marks, total_markers, without_totals
+from crr_spark.inputs.columns.list_marks import Marks, leaving_out_totals, total_markers
 from crr_spark.inputs.columns.membership import membership
 from crr_spark.inputs.columns.numbers_and_dates import Hints
 from crr_spark.inputs.columns.row_numbers import RowFault
@@ -70,7 +70,7 @@ def _as_totals(marks: Marks | None, settings: Settings) -> list[str]:
     columns = listing(list(map(repr, markers)))
     finding = f"In {columns}, the rows with one value are about the sum of the others, so they seem to be totals."
     accepting = Cure({"accept": Adding("totals_among_rows")}, when="If they are not")
-    return [Fault(finding, without_totals(markers, settings.where, is_private=bool(settings.min_cell)), accepting)]
+    return [Fault(finding, leaving_out_totals(markers, settings.where, is_private=bool(settings.min_cell)), accepting)]
 
 
 def _from_column(
