@@ -195,6 +195,12 @@ def test_placeholders_in_filled_columns_are_doubted_and_cured(yes, placeholder):
     assert_cured(frame, yes="filled")
 
 
+@pytest.mark.parametrize("yes", [day_text, lambda row: str(5000 + row)])
+def test_a_last_row_that_counts_the_filled_cells(yes):
+    frame = pd.concat([table(yes, [None]), pd.DataFrame({"a": ["80"], "b": ["50"]})])
+    assert_cured(frame, yes="filled")
+
+
 def test_the_cure_for_zeros_leaves_an_age_of_zero_alone():
     frame = table(lambda row: 5000 + row, [0]).assign(age=[0, 1] * 55)
     (end,) = ends(frame, yes="filled", by="age")

@@ -122,7 +122,7 @@ def _filled_without_a_record(marks: Marks, evidence: Evidence) -> Iterator[Input
     if not doubted:
         return
     found = listing([f"{_shown(values)} in column {column!r}" for column, values in doubted.items()])
-    message = f"--yes filled reads {found} as on the list, but such a value often stands for no record."
+    message = f"--yes filled reads {found} as on the list, but such a value is often a placeholder or a total."
     public_message = f"--yes filled reads a value of {listing(list(map(repr, doubted)))} as yes, but it may mean no."
     values = list(dict.fromkeys(value for own in doubted.values() for value in own))
     roles = evidence.reading.roles

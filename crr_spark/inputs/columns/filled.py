@@ -6,10 +6,10 @@ The dates and numbers themselves are never gathered. Only the few values that ma
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from statistics import median
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -34,9 +34,11 @@ _FIRST_OR_LAST_DAY = (
 )
 _CUSTOMARY = rf"^([-0.,/]*0(E-?\d+)?|-[19]|-?9+[789](\.0+)?|{_FIRST_OR_LAST_DAY}){_MIDNIGHT}$"
 _NUMBER = re.compile(r"-?\d+([.,]\d+)?")
+_LIVING_MEMORY = re.compile("19(04|60|70)")  # Of those first days, the ones on which someone may have been born.
 _FEW = 10  # Distinct values. A column with more holds dates or ids.
 _STANDS_OUT = 3  # Times the rows of an ordinary value. A real 99 or 1970-01-01 has about as many as they do.
-_BLANK, _NAMED, _CODE, _WORD, _ORDINARY = range(5)  # The kinds of value. Those that --missing gives are named.
+# The kinds of value. Those that --missing gives are named. The last stands for all that are not blank.
+_BLANK, _NAMED, _CODE, _WORD, _ORDINARY, _ALL_FILLED = range(6)
 
 
 class Value(NamedTuple):
@@ -58,9 +60,9 @@ def with_filled_marked(source: Source, column: str, missing: Sequence[str], hint
     values = _survey(source, column, missing, hints)
     blanks = [None, *([float("nan")] if pa.types.is_floating(kind) else [])]
     blanks += [each.value for each in values if each.kind == _BLANK]
-    apart = _kept_apart(values)
-    old = pa.array([*blanks, *(each.value for each in apart)], kind)
-    new = pa.array([None] * len(blanks) + [each.text for each in apart], pa.string())
+    apart = _kept_apart(values, kind)
+    old = pa.array([*blanks, *apart], kind)
+    new = pa.array([None] * len(blanks) + list(map(spelled, apart)), pa.string())
     marked = f"{column}_marked"
     written = f"{column}_written"
     ordinary = Replaced(column, old, pa.nulls(len(old), kind), column) if apart else column
@@ -79,29 +81,58 @@ def means_no_record(marks: Sequence[str | None], missing: Sequence[str], hints: 
     ]
 
 
-def _kept_apart(values: list[Value]) -> list[Value]:
-    """The values of --missing, and those that are unlike a date or a record number."""
-    ordinary, words = ([each for each in values if each.kind == kind] for kind in (_ORDINARY, _WORD))
-    sample = sorted(ordinary, key=lambda each: _sampling_order(pa.array([each.value]))[0].as_py())[: _FEW + 1]
-    are_many = len(sample) > _FEW
-    usual_rows = median(each.rows for each in sample) if are_many else 0
-    holds_numbers = not sample or any(_NUMBER.fullmatch(each.text) for each in sample)
-    holds_digits = are_many or (bool(sample) and not any(re.search(r"[^\W\d]", each.text) for each in sample))
+@dataclass(frozen=True)
+class _Usual:
+    """What the column's ordinary values are like."""
 
-    def is_apart(each: Value) -> bool:
-        if each.kind == _WORD:  # A random id can lack a digit, and is then one person's.
-            return holds_digits and len(words) <= _FEW and (each.rows > usual_rows or each.text.casefold() == "total")
-        is_number = bool(_NUMBER.fullmatch(each.text))
-        could_be_real = holds_numbers if is_number else bool(re.search("19[067][04]", each.text))
+    sample: list[Value]
+    words: int  # The distinct values that have no digit, counted up to a few.
+
+    @classmethod
+    def of(cls, values: list[Value]) -> Self:
+        ordinary = [each for each in values if each.kind == _ORDINARY]
+        first = sorted(ordinary, key=lambda each: _sampling_order(pa.array([each.value]))[0].as_py())[: _FEW + 1]
+        return cls(first, sum(each.kind == _WORD for each in values))
+
+    @property
+    def rows(self) -> float:
+        """That one value has. It is 0 in a column of a few codes, where no value can stand out."""
+        return median(each.rows for each in self.sample) if len(self.sample) > _FEW else 0
+
+    @property
+    def numbers(self) -> list[str]:
+        return [each.text for each in self.sample if _NUMBER.fullmatch(each.text)]
+
+    def excludes(self, each: Value) -> bool:
+        """Whether the value is unlike them, or is meant by --missing."""
         if each.kind == _NAMED:  # A record can have the number 999, though --missing gives that for an age.
-            return not (is_number and could_be_real and re.match("[1-9]", each.text)) or each.rows > usual_rows
+            return each.rows > self.rows or not (each.text.isdecimal() and int(each.text) and self.numbers)
+        if each.kind == _WORD:
+            return self._excludes_word(each)
+        if each.kind != _CODE:
+            return False
+        could_be_real = self.numbers if _NUMBER.fullmatch(each.text) else _LIVING_MEMORY.search(each.text)
         is_zero = not re.search("[1-9]", each.text)
-        return not could_be_real or each.rows > usual_rows * (1 if is_zero else _STANDS_OUT)
+        return not could_be_real or each.rows > self.rows * (1 if is_zero else _STANDS_OUT)
 
-    is_a_yes = {each.text for each in values if membership([each.text]) == ["yes"] and each.kind != _NAMED}
-    return [
-        each for each in values if each.kind not in (_BLANK, _ORDINARY) and each.text not in is_a_yes and is_apart(each)
-    ]
+    def _excludes_word(self, word: Value) -> bool:
+        """Among dates, numbers or many ids. A random id can lack a digit, but is then no commoner than the others."""
+        are_digits = self.rows or (self.sample and not any(re.search(r"[^\W\d]", each.text) for each in self.sample))
+        is_odd = word.rows > self.rows or word.text.casefold() == "total"
+        return bool(are_digits and self.words <= _FEW and is_odd and membership([word.text]) != ["yes"])
+
+
+def _kept_apart(values: list[Value], kind: pa.DataType) -> list[object]:
+    """The values that are unlike the column's dates or record numbers, with the total that a last row could hold."""
+    usual = _Usual.of(values)
+    apart = [each.value for each in values if usual.excludes(each)]
+    total = str(sum(each.rows for each in values if each.kind == _ALL_FILLED) - 1)
+    is_like_no_record = usual.rows and not any(
+        len(number) <= len(total) + 1 for number in usual.numbers if number != total
+    )
+    if is_like_no_record and pa.types.is_string(kind) and total not in apart:
+        apart.append(total)
+    return apart
 
 
 def _survey(source: Source, column: str, missing: Sequence[str], hints: Hints) -> list[Value]:
@@ -127,6 +158,8 @@ def _notable(
             chosen.append(ordinary[pc.bottom_k_unstable(_sampling_order(distinct.take(ordinary)), _FEW + 1).to_numpy()])
         at = np.concatenate(chosen)
         yield pa.RecordBatch.from_arrays([distinct.take(at), pa.array(kinds[at]), rows.take(at)], schema=schema)
+        filled = int(rows.to_numpy()[kinds != _BLANK].sum())
+        yield pa.RecordBatch.from_pydict({"value": [None], "kind": [_ALL_FILLED], "rows": [filled]}, schema)
 
 
 def _sampling_order(values: pa.Array) -> pa.Array:
