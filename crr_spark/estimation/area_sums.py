@@ -17,7 +17,7 @@ from crr_spark.inference.small_areas import AreaSums, beyond_noise, borrow_stren
 from crr_spark.text.wording import column_named, folded
 
 _OWN_ERRORS = (SAMPLING, CLUSTERS, PERIODS, FOLDS, IMPUTATION, LINKING)  # Those that smoothing has its own terms for.
-_CLEAR = 2.5  # Standard deviations, past which the whole's shortfall is not noise.
+_CLEAR = 2.0  # Standard deviations, past which the whole's shortfall is not noise.
 
 
 class DepartureSums(NamedTuple):

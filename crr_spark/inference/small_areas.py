@@ -135,6 +135,12 @@ def shared_error(sums: AreaSums, stratum: np.ndarray) -> np.ndarray:
     return share_in(stratum, sums.expected) ** 2 * total_in(stratum, sums.noise_variance) + sums.other_variance
 
 
+def bias_at_upper_end(borrowed: Borrowed, level: float) -> np.ndarray:
+    """As a multiple of the mean bias over the areas. Σu falls short by a multiple of θ², so most where θ is largest."""
+    highest = borrowed.ratio - 1 + normal_quantile(level) * np.sqrt(borrowed.variance)
+    return np.clip(np.maximum(highest, 0) ** 2 / borrowed.between, 1, FAR**2)
+
+
 def count_bounds(mean: np.ndarray, variance: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
     """A gamma interval for a count. Where its shape degenerates, the upper end is the normal one."""
     mean = np.maximum(mean, 1e-6)

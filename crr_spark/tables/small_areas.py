@@ -34,6 +34,7 @@ class _Model(NamedTuple):
     borrowed: Borrowed
     unbounded: np.ndarray  # By group, whether its lists hardly overlap, where they should.
     shortfall: float  # Of the whole.
+    steepness: np.ndarray | float  # By group, the multiple of its share of that which its upper end allows for.
     keyless: np.ndarray  # By group, the people who may have no key, for each one who has.
 
 
@@ -69,12 +70,15 @@ def _model(document: schema.Document, rows: Rows, column: str, is_first: bool) -
     others = [name for name in groups[0]["group"] if name != column]
     stratum = small_areas.numbered(tuple(row["group"][name] for name in others) for row in groups)
     stored = document.get("area_sums")
-    if stored and is_first and column not in stored["modelled"]:
+    is_complete = stored and all(len(stored["by_group"].get(name, ())) == len(groups) for name in AreaSums._fields)
+    if stored and is_complete and is_first and column not in stored["modelled"]:
         sums = AreaSums._make(np.array(stored["by_group"][name], float) for name in AreaSums._fields)
         shortfall = stored["shortfall"]
+        is_measured = True
     else:
         sums, as_one = sums_from_counts(document, rows, stratum)
         shortfall = (as_one - whole["population_raw"]) * bool(_DOUBTS_OF_A_SUM & {*whole["warning_codes"]})
+        is_measured = False
         document["warnings"].append(_from_counts(column, document))
     if "linkage" not in document:  # Imputed copies differ in their counts, and the mean is published rounded.
         observed = np.array([row["observed"] for row in groups], float)
@@ -86,7 +90,8 @@ def _model(document: schema.Document, rows: Rows, column: str, is_first: bool) -
     unbounded = small_areas.hardly_overlap(sums, borrowed, overlap, area, stratum)
     if areas < _ENOUGH_AREAS or borrowed.between_error > _VAGUE:
         document["warnings"].append({"code": _FEW_AREAS, "message": _few_areas(column, areas)})
-    return _Model(stratum, sums, borrowed, unbounded, shortfall, _keyless_shares(document, len(groups)))
+    steepness = small_areas.bias_at_upper_end(borrowed, document["settings"]["level"]) if is_measured else 1.0
+    return _Model(stratum, sums, borrowed, unbounded, shortfall, steepness, _keyless_shares(document, len(groups)))
 
 
 def _from_counts(column: str, document: schema.Document) -> schema.Notice:
@@ -95,8 +100,7 @@ def _from_counts(column: str, document: schema.Document) -> schema.Notice:
         "published counts, and know nothing of its covariates."
     )
     refit = Cure({"small_areas": column}, when="In a new run of crr estimate", purpose="so that they do")
-    settings = document["settings"]
-    would_help = not settings.get("min_cell") and settings["assumption"] != "latent-class"
+    would_help = document["settings"]["assumption"] != "latent-class"
     return warning(_FROM_COUNTS, finding, [refit] if would_help else [], Advisor())
 
 
@@ -151,8 +155,9 @@ def _bounds(population: np.ndarray, whole: schema.Estimate, model: _Model, level
     # What lengthens one side of the whole's interval is an allowance for bias, which no area's own error offsets.
     high += np.maximum(share * max(above - below, 0) if np.isfinite(above) else np.inf, model.keyless * high)
     low -= share * max(below - above, 0)
-    shortfalls = np.array([sums.shortfall, share * model.shortfall, 0 * share])
-    return low + shortfalls.min(axis=0), high + shortfalls.max(axis=0)
+    shortfall = share * model.shortfall
+    low += np.minimum(sums.shortfall, shortfall).clip(max=0)
+    return low, high + np.maximum(sums.shortfall, model.steepness * shortfall).clip(min=0)
 
 
 def _reach_above(whole: schema.Estimate, level: float) -> float:
