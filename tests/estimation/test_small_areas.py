@@ -170,6 +170,23 @@ def test_a_whole_that_is_biased_by_leaving_out_the_area_is_weak_and_its_cure_wor
     assert cured["population_low"] < len(people) < cured["population_high"]
 
 
+def test_the_upper_ends_allow_for_areas_that_both_lists_cover_poorly():
+    random = np.random.default_rng(15)
+    area = np.repeat(np.arange(500), 100)
+    chance = expit(-0.4 + 0.6 * random.normal(size=500))[area]
+    people = pd.DataFrame({name: random.random(len(area)) < chance for name in "ab"}).assign(area=area)
+    whole, rows = by_area(run(people))
+    assert whole["warning_codes"] == ["areas_differ"]
+    assert holds(rows, 100) >= 0.93
+
+
+def test_the_summary_says_whether_the_models_used_the_area():
+    people = population(16, areas=12)
+    assert "of the same x, being" in str(run(people, covariates="x", round=5))
+    plain = run(people, covariates="x", small_areas=None, by="area")
+    assert "of the same x and area, being" in str(plain.tabulate(small_areas="area"))
+
+
 def test_too_few_areas_are_said_to_be():
     assert "few_areas" in warning_codes(run(population(11, areas=5)).to_dict())
     assert "few_areas" not in warning_codes(run(population(11)).to_dict())

@@ -117,7 +117,8 @@ def _assumption(document: Document) -> str:
     settings = document["settings"]
     lists = views.whole(document)["lists"]
     named = [*settings["covariates"], *settings["categorical"], settings["curve"], *settings["by"]]
-    area = folded(settings.get("small_areas") or "") if "area_sums" in document or settings.get("min_cell") else ""
+    used_area = any(warning["code"] == "smoothed_from_counts" for warning in document["warnings"])
+    area = "" if used_area else folded(settings.get("small_areas") or "")
     given = [name for name in dict.fromkeys(filter(None, named)) if folded(name) != area]  # The models leave it out.
     if len(given) > _NAMED_COVARIATES:
         given[_NAMED_COVARIATES - 1 :] = [f"{len(given) - _NAMED_COVARIATES + 1} more covariates"]
