@@ -191,6 +191,8 @@ DAMAGES = [
     *(a_placeholder, people_with_no_key, a_row_of_tags, keys_changed_in_transit, each_list_numbers_its_own),
     clusters_that_loose_keys_merge,
 ]
+# No option undoes these, or the user must choose a value for it. Every other damage is cured on some branch.
+MAY_NEED_THE_USER = [people_with_no_key, each_list_numbers_its_own]
 
 
 @pytest.fixture
@@ -225,6 +227,7 @@ def test_no_chain_of_cures_ends_ok_on_a_wrong_number(damage, seed, run):
     damaged = damage(random, people)
     waiting = [{name: value for name, value in damaged.options.items() if value}]
     tried = []
+    ends_ok = False
     while waiting:
         if (options := waiting.pop()) in tried:
             continue
@@ -236,3 +239,5 @@ def test_no_chain_of_cures_ends_ok_on_a_wrong_number(damage, seed, run):
             right = [petersen(people, by) for by in (None, options.get("by"))]  # A cure may keep only the total.
             low, high = result.interval if damaged.loses_people else result.population * np.array([0.9999, 1.0001])
             assert any(low <= number <= high for number in right), (tried, result.population, right)
+            ends_ok = True
+    assert ends_ok or damage in MAY_NEED_THE_USER, tried

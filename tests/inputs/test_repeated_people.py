@@ -153,6 +153,20 @@ def test_a_name_excuses_a_household_of_which_nothing_else_is_known():
     assert not look(table.rename(columns={"unit": "household_id"}))["suspicions"]
 
 
+def test_merging_a_persons_rows_across_periods_is_doubted():
+    table = pd.concat([VISITS.assign(year=2021), VISITS.assign(year=2022), people(500, seed=1)[400:].assign(year=2022)])
+    table["dossier"] = table["dossier"].mask(table["visit"].isna(), "N" + table["dossier"])
+    options = cure_of(table, by="year")
+    found = look(table, **options)
+    assert found["suspicions"] == ["several_periods"]
+    assert look(table, **options | {"period": "year"}).ledger["people"] == 900
+
+
+def test_long_form_without_its_source_is_still_told_so():
+    with pytest.raises(crr_spark.InputError, match="needs both --entity and --source"):
+        look(pd.DataFrame({"person": [1, 1, 2], "list": list("aba")}), entity="person")
+
+
 def test_a_person_may_have_a_row_in_each_group():
     assert not look(VISITS, by="visit")["suspicions"]
     assert not look(pd.concat([PEOPLE.assign(copy=copy) for copy in (1, 2)]), replicate="copy")["suspicions"]

@@ -110,6 +110,8 @@ RECORD_CHECKS: list[Check] = [
 MERGED_ROW_CHECKS: list[Check] = [
     rows_left_out.people_filtered_out,
     rounded_keys.rounded_keys,
+    several_periods.several_periods,
+    split_people.split_by_where,
     repeated_people.merged_rows,
     merged_records.disagreements,
 ]

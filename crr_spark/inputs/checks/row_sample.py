@@ -104,8 +104,9 @@ def _ending(column: str, first: Table, share: float) -> EndsIn | None:
     if not texts:
         return None
     chosen = texts[len(texts) // 2]
+    every = pa.array(texts)
     for ending in (chosen[-length:] for length in range(1, min(len(chosen), _LONGEST_ENDING) + 1)):
-        if sum(text.endswith(ending) for text in texts) <= max(share * len(texts), 10):
+        if pc.sum(pc.ends_with(every, ending)).as_py() <= max(share * len(texts), 10):
             break
     return EndsIn(column, ending if is_text else ending[-_MOST_DIGITS:])
 

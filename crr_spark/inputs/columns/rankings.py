@@ -160,7 +160,7 @@ def _preferring(rule: Rule, sources: Mapping[str, Sequence[int]]) -> Ranking:
     if not codes:
         finding = (
             f"--merge prefers the source {rule.argument!r} for {rule.column!r}, but it is not among the lists. "
-            + suggest(rule.argument, sources)
+            + (suggest(rule.argument, sources) if sources else "Without --source, no row has a source of its own.")
         )
         raise InputError(Fault(finding, rule.left_out("If this run does not use it")))
     return Ranking(Lookup("source", pa.array(codes, pa.int64()), [-1] * len(codes)))

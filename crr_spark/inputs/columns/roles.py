@@ -52,6 +52,8 @@ def assign_roles(source: Source, shape: "Shape", settings: Settings, faults: Fau
         return next(iter(columns(option, name)), None)
 
     lists = shape.list_columns(source, columns)
+    if settings.entity and not (settings.source or any(lists)):
+        faults.append("Long form needs both --entity and --source. Give the other.")
     by = list(dict.fromkeys(columns("--by", *settings.by)))
     curve = columns("--curve", settings.curve)
     categorical = columns("--categorical", *settings.categorical)
