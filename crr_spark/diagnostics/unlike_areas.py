@@ -1,6 +1,7 @@
 """Under --small-areas the models do not know the area. Do the areas differ too much for that?"""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -54,8 +55,9 @@ class UnlikeAreas(Statistic):
         def unlike(row: int) -> str:
             if row:
                 return "the lists cover the people very differently from those in other areas"
-            where = {group_condition({areas.column: pooled.groups[i][areas.column]}): i for i in np.flatnonzero(thin)}
-            return f"the lists hardly overlap among the {observed[thin].sum():,.0f} records of {listing([*where], 5)}"
+            values = dict.fromkeys(group[areas.column] for group in compress(pooled.groups, thin))
+            where = [group_condition({areas.column: value}) for value in values]
+            return f"the lists hardly overlap among the {observed[thin].sum():,.0f} records of {listing(where, 5)}"
 
         def biased(row: int) -> str:
             size = np.sqrt(sums.bias_variance[row - 1]) if row else abs(areas.shortfall)

@@ -5,6 +5,7 @@ the result's own. With more lists, the people on one alone are taken as two equa
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +13,13 @@ from crr_spark import schema
 from crr_spark.inference.influence import BOTH, FIRST, SECOND, Chances
 from crr_spark.inference.small_areas import AreaSums, total_in
 
+Row = dict[str, Any]  # An entry of `estimates`, before any rounding has blanked its figures.
+
 _LARGE = 25  # The expected overlap with which an area's own estimate, which knows the covariates, is used instead.
 _MOST_UNEVEN = 2.0  # That variance also holds errors that have nothing to do with covariates.
 
 
-def sums_from_counts(
-    document: schema.Document, rows: Sequence[schema.Estimate], stratum: np.ndarray
-) -> tuple[AreaSums, float]:
+def sums_from_counts(document: schema.Document, rows: Sequence[Row], stratum: np.ndarray) -> tuple[AreaSums, float]:
     """The sums, and the whole population if the areas are taken as one. `rows` has the whole and then the groups."""
     whole, *groups = rows
     cells = _cells(document, rows)
@@ -62,7 +63,7 @@ def sums_from_counts(
     return sums, float(corrected * (cells.sum() + unseen.sum()))
 
 
-def _cells(document: schema.Document, rows: Sequence[schema.Estimate]) -> np.ndarray:
+def _cells(document: schema.Document, rows: Sequence[Row]) -> np.ndarray:
     """The people on the first list alone, on the second alone and on both, as [3, group]."""
     observed, overlap = np.array([[row["observed"], row["overlap"]] for row in rows[1:]], float).T
     lists = rows[0]["lists"]

@@ -1,7 +1,7 @@
 """Smoothed figures for small areas, from a result's JSON alone. `inference/small_areas.py` has the model."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from crr_spark.errors import Fault, InputError
 from crr_spark.inference import small_areas
 from crr_spark.inference.intervals import normal_quantile
 from crr_spark.inference.small_areas import AreaSums, Borrowed, share_in
-from crr_spark.tables.area_counts import sums_from_counts
+from crr_spark.tables.area_counts import Row, sums_from_counts
 from crr_spark.text.cures import Advisor, Cure
 from crr_spark.text.notices import warning
 from crr_spark.text.wording import column_named, folded, listing
@@ -23,7 +23,7 @@ _ENOUGH_AREAS = 10
 _VAGUE = 0.25  # A standard error of τ² with which areas that differ by half cannot be told from areas that are alike.
 _DOUBTS_OF_A_SUM = {SMALL_GROUPS.code, WITHOUT_OVERLAP.code}  # Of a whole that adds up its groups' own estimates.
 
-Rows = Sequence[schema.Estimate]  # Of one pair and method: the whole, and then the groups.
+Rows = Sequence[Row]  # Of one pair and method: the whole, and then the groups.
 
 
 class _Model(NamedTuple):
@@ -40,7 +40,7 @@ class _Model(NamedTuple):
 
 def with_small_areas(document: schema.Document, column: str) -> None:
     """Give every estimate its smoothed figures, and add any warning about them, in place."""
-    estimates = document["estimates"]
+    estimates = cast(list[Row], document["estimates"])
     column = _checked(column, list(estimates[-1]["group"]))
     count = len(estimates) // sum(not entry["group"] for entry in estimates)
     analyses = [estimates[start : start + count] for start in range(0, len(estimates), count)]
@@ -125,7 +125,7 @@ def _smooth(rows: Rows, model: _Model, document: schema.Document) -> None:
     if whole["population_high"] is not None:
         whole["smoothed_high"] = whole["population_high"] + max(model.shortfall, 0)
     raw = np.array([row["population_raw"] for row in groups])
-    population = small_areas.benchmarked(model.sums, model.borrowed.ratio, model.stratum, raw, whole["population"] or 0)
+    population = small_areas.benchmarked(model.sums, model.borrowed.ratio, model.stratum, raw, whole["population"])
     low, high = _bounds(population, whole, model, document["settings"]["level"])
     # Only a correction's own error can put the truth below the count.
     low = np.clip(np.floor(low), 0 if "linkage" in document else model.sums.observed, population)
@@ -139,14 +139,14 @@ def _smooth(rows: Rows, model: _Model, document: schema.Document) -> None:
         _set(row, smoothed, least, float(np.ceil(most)) if np.isfinite(most) else None)
 
 
-def _bounds(population: np.ndarray, whole: schema.Estimate, model: _Model, level: float) -> tuple[np.ndarray, ...]:
+def _bounds(population: np.ndarray, whole: Row, model: _Model, level: float) -> tuple[np.ndarray, ...]:
     """Each area has its own error, and its share of the whole's."""
     sums = model.sums
     unseen = population - sums.on_lists
     everyone = np.zeros_like(model.stratum)
     # Some of the whole's errors go with its unseen, and some with all its people.
     share = np.maximum(share_in(everyone, unseen), share_in(everyone, population))
-    below = (whole["population"] or 0) - whole["population_low"]
+    below = whole["population"] - whole["population_low"]
     above = _reach_above(whole, level)
     of_whole = (share * min(below, above) / normal_quantile(level)) ** 2
     variance = small_areas.own_error(sums, model.borrowed, population)
@@ -160,16 +160,16 @@ def _bounds(population: np.ndarray, whole: schema.Estimate, model: _Model, level
     return low, high + np.maximum(sums.shortfall, model.steepness * shortfall).clip(min=0)
 
 
-def _reach_above(whole: schema.Estimate, level: float) -> float:
+def _reach_above(whole: Row, level: float) -> float:
     """How far the whole's interval reaches above it. Smoothing fills the groups that leave a sum with no upper end."""
     if whole["population_high"] is not None:
-        return whole["population_high"] - (whole["population"] or 0)
+        return float(whole["population_high"] - whole["population"])
     if WITHOUT_OVERLAP.code in whole["warning_codes"] and whole["population_se"]:
-        return normal_quantile(level) * whole["population_se"]
+        return normal_quantile(level) * float(whole["population_se"])
     return np.inf
 
 
-def _set(row: schema.Estimate, smoothed: float | None, low: float, high: float | None) -> None:
+def _set(row: Row, smoothed: float | None, low: float, high: float | None) -> None:
     row["smoothed"] = smoothed
     row["smoothed_low"] = low
     row["smoothed_high"] = high
