@@ -18,7 +18,14 @@ SUSPICIONS = (
     *("blanks_not_imputed", "missing_level"),
     *("filter_splits_people", "filter_takes_pattern", "merge_reveals_lists", "follow_up_records"),
     *("period_splits_people", "list_value_doubtful"),
-    *("serials_beside_dates", "sources_in_one_cell", "source_in_two_lists", "may_be_field_sheet", "running_totals"),
+    *(
+        "serials_beside_dates",
+        "sources_in_one_cell",
+        "source_in_two_lists",
+        "may_be_field_sheet",
+        "running_totals",
+        "stray_source",
+    ),
     "denominators_in_doubt",
     *("not_a_count", "repeated_people", "strangers_merged"),
 )

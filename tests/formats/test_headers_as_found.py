@@ -60,6 +60,7 @@ def test_among_several_inputs_a_repeated_name_is_never_taken_for_a_lacking_colum
         ("# Session ID Occasion Detector\n# written today\n\n", "wood,{},{},A1,F\n"),
         ("# Session ID Occasion Detector\r", "  wood\t{} {} A1 F  # seen well\r# a remark\r"),
         ("# ID,Occasion\n", "{},{}\n"),
+        ('Hares\n"# ID","Occasion"\n', "{},{}\n"),
         ("# ID and Occasion\nID,Occasion\n", "{},{}\n"),
     ],
 )

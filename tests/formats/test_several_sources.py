@@ -81,6 +81,14 @@ def test_any_table_of_cells_is_its_table_of_records(engine, same):
     same(estimate(cells, engine=engine, **options), estimate(records, **options))
 
 
+def test_a_row_of_totals_is_no_third_list():
+    frame = pd.DataFrame({"person": [*range(80), *range(60, 110), "Total"], "source": [*"1" * 80, *"2" * 50, "180"]})
+    result = estimate(frame)
+    (cure,) = (each["cure"] for each in result.to_dict()["warnings"] if each["code"] == "stray_source")
+    assert result.status == "weak"
+    assert estimate(frame, **cure).population == pytest.approx(200)
+
+
 def test_the_indicator_of_a_merge():
     result = estimate(long(("left_only", 60), ("right_only", 30), ("both", 20)), lists="left_only+both,right_only+both")
     assert (result.population, result.status) == (pytest.approx(200), "ok")

@@ -4,6 +4,7 @@ import re
 from difflib import SequenceMatcher
 from itertools import combinations
 
+import pandas as pd
 import pyarrow as pa
 
 from crr_spark.inputs.checks.gathered import Evidence
@@ -19,6 +20,7 @@ from crr_spark.text.wording import folded, listing
 
 _MOST_SOURCES = 60  # The largest, which are compared.
 _SIMILAR = 0.8  # The share of their letters that two names have in common.
+_FEWEST_IN_A_LIST = 20  # Records. Beside smaller lists, one of a single record is nothing odd.
 _HARDLY_ANY = 0.05  # Of the smaller source's people.
 
 
@@ -41,7 +43,7 @@ def sources_alike(evidence: Evidence) -> list[InputNotice]:
         if loose[one] == loose[other] or (misspelt and _share_no_one(evidence.sample, one, other)):
             pairs.append((one, other))
     if not pairs:
-        return []
+        return _stray_sources(sources, settings) if len(sources) == len(cells) else []
 
     # Each list's sources, with the second of every pair moved to the first's list.
     lists = {code: int(pattern[code]) for code in sources.index}
@@ -65,6 +67,22 @@ def sources_alike(evidence: Evidence) -> list[InputNotice]:
             "source_spelled_twice", message, public_message, weakens=True, cures=cures, public_cures=public_cures
         )
     ]
+
+
+def _stray_sources(sources: pd.DataFrame, settings: Settings) -> list[InputNotice]:
+    """A slip of the pen, an error value or a row of totals, which has become a list of one record."""
+    others = sources[sources["rows"] > 1]
+    if settings.lists or not 2 <= len(others) < len(sources) or others["rows"].min() < _FEWEST_IN_A_LIST:
+        return []
+    message = (
+        f"A value of {settings.source!r} has a single record, and was taken as a list. "
+        "If it is a slip or a row of totals, mend or delete that row."
+    )
+    when = "To leave it out"
+    cures = [Cure({"lists": sorted(others["name"])}, when)]
+    public_message = f"A value of {settings.source!r} may be a slip or a row of totals, and was taken as a list."
+    public_cures = [Cure({"lists": ToFillIn("A,B")}, when)]
+    return [InputNotice("stray_source", message, public_message, weakens=True, cures=cures, public_cures=public_cures)]
 
 
 def _recoding(rules: list[Recoding], settings: Settings) -> list[Cure]:

@@ -89,7 +89,14 @@ def checked_names(where: str, rows: Rows, header: Header, options: ReadOptions) 
         raise InputError(
             f"{where} has one name for columns {first} and {second}. Rename one, or add a header if this is data."
         )
-    return header_names(where, header.cells)
+    return header_names(where, [_without_comment_sign(cell, cells, options.named_columns) for cell in header.cells])
+
+
+def _without_comment_sign(cell: str, header: Sequence[str], named: Set[str]) -> str:
+    """A commented header that has been through a spreadsheet keeps its sign in a cell, as in `# ID`."""
+    bare = cell.strip().lstrip("#")
+    is_meant = folded_name(bare) in named and folded_name(bare) not in header and folded_name(cell) not in named
+    return bare if is_meant else cell
 
 
 def joined_names(upper: Sequence[str], lower: Sequence[str], named: Set[str]) -> list[str]:

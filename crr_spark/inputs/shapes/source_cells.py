@@ -74,7 +74,7 @@ def refuse_filter_on_cells(source: Source, settings: Settings) -> None:
 def _named(values: Sequence[str], lists: Sequence[str]) -> dict[str, str]:
     """The sources that --lists names, by their `folded` names. `a+b` is one only if it cannot be a merged list."""
     occurring = set(map(folded, values))
-    named = {}
+    named: dict[str, str] = {}
     for name in lists:
         parts = name.split("+")
         elsewhere = {folded(part) for other in lists if other != name for part in other.split("+")}
