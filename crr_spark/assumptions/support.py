@@ -86,7 +86,10 @@ def _refusal(settings: Settings, assumption: str, subject: str) -> list[str]:
     others = [] if assumption == OneList.name else [OneList.name] if settings.times else others
     of_sampler = dict.fromkeys(name for name in SAMPLER_OPTIONS if name in given)
     kept = {name: value for name, value in given.items() if name not in of_sampler}
-    cures = [Cure({"assumption": name, **of_sampler}) for name in others if not unsupported(name, kept)]
+    others = [name for name in others if not unsupported(name, kept)]
+    if assumption == LatentClass.name and LogLinear.name in others:  # Whoever asked for them trusts no one pair.
+        others = [LogLinear.name]
+    cures = [Cure({"assumption": name, **of_sampler}) for name in others]
     if not set(refused) & {*_KNOWN_FLAWS, "times"}:
         cures.append(Cure(dict.fromkeys(refused)))
     elif assumption == OneList.name:

@@ -29,7 +29,9 @@ UNCONFIRMED = Problem(
     cures=[Cure({"assumption": "loglinear", **dict.fromkeys(SAMPLER_OPTIONS)}, when="For that")],
 )
 
-_LONGER = 5  # Times, in the cure.
+# The cure's chains are so many times as long, and no shorter than what a few thousand people usually need.
+_LONGER = 5
+_USUALLY_ENOUGH = 20_000
 _BEYOND = 0.5  # The share of the interval's width by which the average's may pass either end.
 
 
@@ -40,7 +42,7 @@ class LatentClasses(Statistic):
         if not (posteriors := _posteriors(pooled)):
             return
         r_hat, effective = worst = _worst(pooled)
-        longer = min(_LONGER * max(each.iterations for each in posteriors), limits.ITERATIONS)
+        longer = min(max(_USUALLY_ENOUGH, *(_LONGER * each.iterations for each in posteriors)), limits.ITERATIONS)
         yield Finding(
             NOT_CONVERGED,
             ~worst.reached,
@@ -55,7 +57,7 @@ class LatentClasses(Statistic):
             return {}
         r_hat, effective = _worst(pooled)
         rows: list[schema.PosteriorRow] = []
-        for row in np.flatnonzero(pooled.identified):
+        for row in np.flatnonzero(pooled.identified).tolist():
             rows.append(
                 {"group": pooled.groups[row], "r_hat": float(r_hat[row]), "effective_draws": float(effective[row])}
             )

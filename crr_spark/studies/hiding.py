@@ -37,8 +37,10 @@ from crr_spark.studies.offered import BY_HIDE_LISTS
 
 _LEAST_LISTS = 4  # Three must be left, or there is only one assumption to check.
 # A config may be the one for `crr estimate`. Nothing is written, and every assumption is tried.
-_UNUSED = ("output", "output_table", "history", "records", "pair", "assumption", "interactions", "method")
-_UNUSED += ("at_most", "iterations", "draws")
+_UNUSED = (
+    *("output", "output_table", "history", "records", "pair", "assumption", "interactions", "method"),
+    *("at_most", "iterations", "draws"),
+)
 
 
 class HiddenLists(dict[str, Any]):

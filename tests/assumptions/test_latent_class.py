@@ -102,7 +102,7 @@ def test_a_seed_gives_one_result_on_either_engine_in_any_order(engine, same):
 def test_short_chains_are_weak_and_the_cure_lengthens_them():
     result = crr_spark.estimate(table(), **BRIEF)
     assert codes(result) == ["chains_not_converged", "classes_unconfirmed"]
-    assert result.warnings[0]["cure"] == {"iterations": 2000}
+    assert result.warnings[0]["cure"] == {"iterations": 20_000}
     assert crr_spark.estimate(table(), **BRIEF | result.warnings[1]["cure"]).interval[1] > result.interval[1]
     assert "R-hat" in result.summary()
 
@@ -121,6 +121,7 @@ def test_what_latent_classes_cannot_take_is_refused_with_cures_that_work(options
     groups = pd.concat([table(g="x"), table(g="y")])
     with pytest.raises(crr_spark.InputError, match=r"latent-class|--draws") as error:
         crr_spark.estimate(groups, **BRIEF | options)
+    assert all(cure.get("assumption") != "pair" for cure in error.value.cures)
     assert not any(name in cure for cure in error.value.cures for name in ("together", "recall"))
     assert crr_spark.estimate(
         groups, **BRIEF | options | error.value.cures[0], learner="logistic", repeats=1
