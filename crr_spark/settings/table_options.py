@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from crr_spark.errors import Fault, Faults, InputError
 from crr_spark.settings.column_rules import unquoted
-from crr_spark.text.cures import Adding, Cure, ToFillIn
+from crr_spark.text.cures import Cure, ToFillIn
 from crr_spark.text.wording import folded
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def table_faults(settings: "Settings") -> list[str]:
     for option, column in named.items():
         if column and folded(column) not in map(folded, settings.by):
             finding = f"{option} names {column!r}, which is not among the --by columns. Estimate by that column too."
-            faults.append(Fault(finding, Cure({"by": Adding(column)})))
+            faults.append(Fault(finding, Cure({"by": [*settings.by, column]})))
     if settings.standardise and not settings.denominators:
         faults.append(Fault("--standardise needs the people at risk.", Cure({"denominators": ToFillIn("FILE")})))
     if settings.margins and len(settings.by) > _MOST_COLUMNS:
