@@ -52,7 +52,11 @@ def margin_of(basis: Basis, columns: Sequence[str]) -> Margin:
     counts = np.bincount(position)
     stored = np.where(counts == len(parts), 0, np.where(counts == 1, np.bincount(position, parts), -1)).astype(int)
     is_stored = stored >= 0
-    exact = _with_stored(summed(basis, weights, named(basis, keys)), basis.rows, stored)
+    sums = summed(basis, weights, named(basis, keys))
+    if at_most := basis.settings.at_most:  # Less those who were observed elsewhere.
+        highest = np.maximum(at_most - basis.rows.size.observed[0] + sums.size.observed, sums.size.population)
+        sums = replace(sums, high=np.where(np.isinf(sums.high), np.inf, np.minimum(sums.high, highest)))
+    exact = _with_stored(sums, basis.rows, stored)
     names, *arrays = basis.sizes
     sizes = ListSizes(names, *(np.where(is_stored, each[:, stored], (weights @ each.T).T) for each in arrays))
     rows = exact
