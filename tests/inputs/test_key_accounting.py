@@ -195,7 +195,13 @@ def test_so_with_a_decimal_comma():
     assert_cured(inputs, {"key": "code"}, "keys_nearly_match")
 
 
+def test_so_with_two_decimal_places():
+    inputs = lists(lambda n: f"{100 + n / 20:.2f}", lambda n: round(100 + n / 20, 2))
+    assert_cured(inputs, {"key": "code"}, "keys_nearly_match")
+
+
 def test_last_zeros_that_matter_are_kept():
+    assert_right(crr_spark.estimate(lists(lambda n: {0: "7.1", 179: "7.10"}.get(n, f"{n + 10}.2")), key="code"))
     assert_right(crr_spark.estimate(lists(lambda n: f"{n // 12}.{n % 12 + 1}"), key="code"))
     assert_right(crr_spark.estimate(lists(tag, lambda n: tag(n).replace(".", "")), key="code", loose_keys=True))
 

@@ -5,6 +5,7 @@ Different people also agree by chance. How often shows in the pairs within each 
 
 import math
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from crr_spark.engines.summing import Columns, NamedTotals, sum_over
 from crr_spark.inference.quality import Quality
 from crr_spark.inference.sums import GroupBy
 from crr_spark.inputs.checks.gathered import Evidence
-from crr_spark.inputs.checks.key_sample import Sample, matches
+from crr_spark.inputs.checks.key_sample import Sample, codes_of, matches
 from crr_spark.inputs.people.agreeing_records import people_by_value
 from crr_spark.inputs.people.check_key import REVIEW_INSTEAD
 from crr_spark.text.notices import InputNotice
@@ -22,6 +23,7 @@ from crr_spark.text.wording import listing
 
 _RECORDS = 500_000  # Of more, a sample is looked at. It still shows one missed match in ten thousand.
 _CROWD = 4  # A value that more others share is weighed down. Its pairs are mostly chance, and would drown the rest.
+_THRONG = 50  # People to a value, on average. Columns that say so little, as a site does, are not worth a scan.
 _EVIDENCE = 3.5  # Standard deviations above chance.
 _TIMES = 4  # The pairs that chance gives, which those that agree only on a serial number must pass.
 _MATERIAL = 0.25  # Standard errors of the estimate.
@@ -45,22 +47,26 @@ def near_matches(evidence: Evidence) -> list[InputNotice]:
         return []
     linkage = evidence.linkage
     key = {evidence.reading.source.column(name, "--key"): name for name in evidence.settings.key}
-    subsets = [[column for column in key if column != left_out] for left_out in key]
+    is_telling = _leaves_enough(evidence.sample)
+    left_out = list(compress(key, is_telling))
+    if not left_out:
+        return []
+    subsets = [[column for column in key if column != omitted] for omitted in left_out]
     one_in = math.ceil(evidence.table.observed // evidence.table.copies / _RECORDS)
     comparison = linkage.comparison._replace(subsets=subsets, one_in=one_in)
-    if not (sums := sum_over(people_by_value(linkage.records, comparison), partial(_count, len(key)))):
+    if not (sums := sum_over(people_by_value(linkage.records, comparison), partial(_count, len(subsets)))):
         return []
     found = Agreement(*(sums[name,].dense() for name in Agreement._fields))
     excess = _excess_pairs(found)
     clear = excess > _EVIDENCE * np.sqrt(found.variance)
     # Where each site numbers its own people, and the lists favour different sites, more pairs across them agree.
-    clear &= ~_leaves_a_serial_number(evidence.sample) | (found.across > _TIMES * _chance_pairs(found))
+    clear &= ~_leaves_a_serial_number(evidence.sample)[is_telling] | (found.across > _TIMES * _chance_pairs(found))
     missed_per_link = (excess * clear / np.maximum(found.linked, 1)).sum()
     suggested = 1 / (1 + missed_per_link)
     if not _is_material(suggested, _corrected_recall(linkage.quality), found, one_in):
         return []
 
-    columns = listing([name for name, differs in zip(key.values(), clear, strict=True) if differs], word="or")
+    columns = listing([key[column] for column in compress(left_out, clear)], word="or")
     finding = f"Unlinked records agree on the whole key but for {columns} far more often than chance allows."
     figures = (
         f"That suggests {excess[clear].sum() * one_in:,.0f} missed matches or more, and a recall of at "
@@ -82,6 +88,13 @@ def _chance_pairs(found: Agreement) -> np.ndarray:
     """The pairs across the lists that would agree: the more of what each list's own and the linked people show."""
     rate = found.with_linked / np.maximum(found.linked * (found.first + found.second), 1)
     return np.maximum(found.across - _excess_pairs(found), rate * found.first * found.second)
+
+
+def _leaves_enough(sample: Sample) -> np.ndarray:
+    """By the column that is left out: whether the others still sort people into small sets."""
+    parts = sample.parts
+    values = [codes_of(parts[:at] + parts[at + 1 :]).max(initial=0) + 1 for at in range(len(parts))]
+    return np.array(values) * _THRONG > sample.records["id"].nunique()
 
 
 def _leaves_a_serial_number(sample: Sample) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from scipy.special import pdtr
+from scipy.special import nbdtrc, pdtr
 
 from crr_spark.inputs.checks.gathered import Evidence
 from crr_spark.inputs.checks.key_sample import Sample, codes_of, matches
@@ -61,10 +61,16 @@ def _marks(part: pa.Array, sample: Sample) -> Iterator[tuple[pa.Array, np.ndarra
 
 
 def _repeats_too_often(has_mark: np.ndarray, sample: Sample) -> bool:
-    own = sample.is_repeat[has_mark]
-    others = sample.is_repeat[sample.is_listed & ~has_mark]
-    usual_rate = others.sum() / max((~others).sum(), 1)
-    return bool(own.sum() >= _FEWEST_REPEATS and own.sum() > (_TIMES * usual_rate + _MARGIN) * (~own).sum())
+    """Against the other keys of the same sources. By chance, each key's repeats are taken to be geometric."""
+    is_repeat = pd.Series(sample.is_repeat)
+    source = sample.records["source"]
+    others = is_repeat[sample.is_listed & ~has_mark].groupby(source).mean()
+    usual_rates = source[has_mark & ~is_repeat].map(others / (1 - others)).fillna(0)
+    keys = len(usual_rates)
+    expected = usual_rates.sum()
+    repeats = is_repeat[has_mark].sum()
+    stands_out = repeats >= _FEWEST_REPEATS and repeats > _TIMES * expected + _MARGIN * keys
+    return bool(stands_out and nbdtrc(repeats - 1, keys, keys / (keys + expected)) < _UNLIKELY)
 
 
 def _is_seldom_linked(has_mark: np.ndarray, sample: Sample) -> bool:

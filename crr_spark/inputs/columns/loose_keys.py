@@ -13,6 +13,7 @@ from crr_spark.text.wording import base_letters
 
 _DAY_AND_MONTH = r"^\d\d?[-/.]\d\d?[-/.]\d{4}$"
 _DATE = rf"{_DAY_AND_MONTH}|^(\d{{4}}[-/.]\d\d?[-/.]\d\d?|(\d\d?[-/. ]*[a-z][a-z. ]+|[a-z.]+ \d\d?)[-/, ]*\d{{4}})$"
+_FIXED_WIDTH = r"^\d+[.,](\d\d+0|0\d)$"
 _MONTHS = {  # How they begin in English, Spanish, Portuguese, French, German and Italian.
     1: "jan|ene|gen", 2: "fe[bv]", 3: "mar", 4: "a[pbv]r", 5: "ma[yig]", 6: "jun|juin|giu",
     7: "jul|juil|lug", 8: "aug|ago|aou", 9: "se[pt]", 10: "o[ckut]t", 11: "nov", 12: "de[cz]|dic",
@@ -35,15 +36,16 @@ def plain_text(text: pa.Array, date_order: str) -> pa.Array:
 
 
 def decimal_places(text: pa.Array) -> set[int]:
-    """Those of the keys that are decimals and end in a zero, which shows that they were kept as text."""
-    return set(pc.unique(_places(text.filter(pc.match_substring_regex(text, r"^\d+[.,]\d*0$")))).to_pylist())
+    """Those of the decimals whose zeros show a fixed width: 1.250 and 1.05, but not 1.10, which may follow 1.9."""
+    return set(pc.unique(_places(text.filter(pc.match_substring_regex(text, _FIXED_WIDTH)))).to_pylist())
 
 
 def with_last_zeros(text: pa.Array, places: Collection[int]) -> pa.Array:
     """Decimals with the last zeros that a column of numbers dropped, if `decimal_places` showed a single width."""
-    if len(places) != 1:
+    widths = set(places) - {2} or places  # 1.05 may itself have lost zeros.
+    if len(widths) != 1:
         return text
-    (width,) = places
+    (width,) = widths
 
     def padded(decimals: pa.Array) -> pa.Array:
         zeros = pc.binary_repeat("0", pc.max_element_wise(pc.subtract(width, _places(decimals)), 0))
