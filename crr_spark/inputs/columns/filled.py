@@ -58,7 +58,7 @@ def with_filled_marked(source: Source, column: str, missing: Sequence[str], hint
     """
     kind = source.table.schema.field(column).type
     values = _survey(source, column, missing, hints)
-    blanks = [None, *([float("nan")] if pa.types.is_floating(kind) else [])]
+    blanks: list[object] = [None, *([float("nan")] if pa.types.is_floating(kind) else [])]
     blanks += [each.value for each in values if each.kind == _BLANK]
     apart = _kept_apart(values, kind)
     old = pa.array([*blanks, *apart], kind)
