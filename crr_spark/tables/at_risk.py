@@ -7,25 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crr_spark.errors import Fault, InputError
+from crr_spark.errors import Fault, Faults, InputError
 from crr_spark.inputs.columns.levels import caseless
-from crr_spark.inputs.side_tables import meets, read_side_table
+from crr_spark.inputs.side_tables import read_side_table
 from crr_spark.settings import Settings
-from crr_spark.settings.clauses import columns_in, parts_of
 from crr_spark.settings.column_rules import parse_bands
-from crr_spark.settings.conditions import parse_conditions, parse_where
-from crr_spark.tables.denominator_labels import Matched, match_labels
+from crr_spark.tables.denominator_labels import match_labels
+from crr_spark.tables.study_population import POPULATION, is_narrowed, outside_the_study, rows_of_the_run, summed_over
 from crr_spark.text.cures import Adding, Cure
 from crr_spark.text.notices import InputNotice
 from crr_spark.text.privacy import without_credentials
 from crr_spark.text.ranges import range_of
 from crr_spark.text.wording import folded, group_condition, listing
-
-HOW_MATCHED = "denominators_matched"
-IN_DOUBT = "denominators_in_doubt"
-_POPULATION = "population"
-_BEYOND_CHANCE = 7.0  # Expected cases. None are then seen once in a thousand times.
-_YEARS = range(1800, 2200)
 
 
 @dataclass(frozen=True)
@@ -39,102 +32,75 @@ class AtRisk:
 
     def of(self, keys: pd.DataFrame) -> np.ndarray:
         """For each of these keys, summed over the file's other columns. A column that the file lacks splits nothing."""
-        if not (shared := [name for name in keys.columns if name in self.keys.columns]):
-            return np.full(len(keys), self.people.sum())
-        totals = pd.Series(self.people).groupby([self.keys[name].to_numpy() for name in shared]).sum()
-        wanted = pd.MultiIndex.from_frame(keys[shared]) if len(shared) > 1 else keys[shared[0]]
-        return totals.reindex(wanted, fill_value=0).to_numpy(float)
+        return _totals(self.keys, self.people, keys)
 
 
 def read_at_risk(labels: dict[str, list[Any]], keys: pd.DataFrame, observed: np.ndarray, settings: Settings) -> AtRisk:
     """`keys` and `observed` are the groups', and `labels` has each --by column's values. Raises InputError."""
     assert settings.denominators
     path = without_credentials(settings.denominators)
-    table = _rows_of_the_run(read_side_table(settings.denominators, "--denominators", _POPULATION, settings), settings)
+    table = rows_of_the_run(read_side_table(settings.denominators, "--denominators", POPULATION, settings), settings)
     sources = {column: name for column in labels if (name := _source_of(column, list(table.columns), settings))}
-    matched = {
-        name: match_labels(name, labels[name], table[own].unique().tolist(), path) for name, own in sources.items()
-    }
+    matched = {}
+    own_keys = pd.DataFrame(index=table.index)
+    for column, name in sources.items():
+        matched[column] = match_labels(column, labels[column], table[name].unique().tolist(), path)
+        own_keys[column] = table[name].map(matched[column].code.get)
+    people = table[POPULATION].to_numpy()
     _refuse_repeats(table, path)
-    own_keys = pd.DataFrame(
-        {name: table[own].map(matched[name].code.get) for name, own in sources.items()}, table.index
-    )
-    people = table[_POPULATION].to_numpy()
-    everyone = AtRisk(own_keys, people, {}, set(), [], [])
-    _refuse_groups_without(everyone, labels, keys, observed, path)
+    _refuse_groups_without(own_keys, people, labels, keys[observed > 0], path)
 
-    said: list[str] = []
-    doubts: list[str] = []
+    remarks: list[tuple[str, bool]] = []  # Each sentence, and whether it puts the rates in doubt.
     kept = np.ones(len(table), bool)
-    restricted = {name for name in sources if _is_restricted(name, settings)}
-    for name, match in matched.items():
-        code = own_keys[name].to_numpy()
-        has_cases = np.bincount(keys[name], observed, len(match.labels)) > 0
-        at_risk = np.bincount(code, people, len(match.labels))
-        expected = at_risk * observed.sum() / at_risk[has_cases].sum()
-        left_out, in_doubt = _left_out(match, has_cases, expected, name in restricted)
-        kept &= ~left_out[code]
+    restricted = {column for column in sources if is_narrowed(column, settings)}
+    for column, match in matched.items():
+        has_cases = np.bincount(keys[column], observed, len(match.labels)) > 0
+        by_value = np.bincount(own_keys[column], people, len(match.labels))
+        expected = by_value * observed.sum() / by_value[has_cases].sum()
+        left_out, in_doubt = outside_the_study(match, has_cases, expected, column in restricted)
+        kept &= ~left_out[own_keys[column]]
         for chosen, fate in ((left_out, "are left out"), (~left_out & ~has_cases, "count as having no case")):
-            if values := [str(match.labels[n]) for n in np.flatnonzero(chosen & (at_risk > 0))]:
-                sentence = f"No one was observed with the {name} {listing(values, 5, 'or')}, so those rows {fate}."
-                (doubts if in_doubt else said).append(sentence)
-    others = [name for name in table.columns if name not in (*sources.values(), _POPULATION)]
-    for sentence, is_doubt in _summed_over(table[kept], others):
-        (doubts if is_doubt else said).append(sentence)
-    if lacking := [name for name in labels if name not in sources]:
-        said.append(f"It is not split by {listing(lacking, word='or')}, so each value has the same people at risk.")
+            if values := listing([str(match.labels[n]) for n in np.flatnonzero(chosen & (by_value > 0))], 5, "or"):
+                remarks.append((f"No one was observed with the {column} {values}, so those rows {fate}.", in_doubt))
+    remarks += summed_over(table[kept], [name for name in table if name not in (*sources.values(), POPULATION)])
+    if lacking := listing([column for column in labels if column not in sources], word="or"):
+        remarks.append((f"It is not split by {lacking}, so each value has the same people at risk.", False))
 
-    notices = []
-    if doubts:
-        message = f"The rates may have the wrong people at risk, from {path}. {' '.join(doubts)} Keep only the rows "
-        message += "for the places and times that the lists cover."
-        notices.append(InputNotice(IN_DOUBT, message, message, weakens=True))
-    if said:
-        message = f"The denominators are from {path}. {' '.join(said)}"
-        notices.append(InputNotice(HOW_MATCHED, message, message))
-    codes = [IN_DOUBT] if doubts and IN_DOUBT not in settings.accept else []
-    every_label = labels | {name: match.labels for name, match in matched.items()}
+    notices = list(_notices(remarks, path))
+    codes = [notice.code for notice in notices if notice.weakens and notice.code not in settings.accept]
+    every_label = labels | {column: match.labels for column, match in matched.items()}
     return AtRisk(own_keys[kept].reset_index(drop=True), people[kept], every_label, restricted, notices, codes)
+
+
+def _notices(remarks: list[tuple[str, bool]], path: str) -> Iterator[InputNotice]:
+    if doubts := " ".join(sentence for sentence, in_doubt in remarks if in_doubt):
+        advice = "Keep only the rows for the places and times that the lists cover."
+        message = f"The rates may have the wrong people at risk, from {path}. {doubts} {advice}"
+        yield InputNotice("denominators_in_doubt", message, message, weakens=True)
+    if others := " ".join(sentence for sentence, in_doubt in remarks if not in_doubt):
+        message = f"The denominators are from {path}. {others}"
+        yield InputNotice("denominators_matched", message, message)
+
+
+def _totals(own_keys: pd.DataFrame, values: np.ndarray, keys: pd.DataFrame) -> np.ndarray:
+    """For each of the `keys`, the sum of the `values` whose `own_keys` agree with it in the columns that both have."""
+    if not (shared := [name for name in keys.columns if name in own_keys.columns]):
+        return np.full(len(keys), values.sum())
+    totals = pd.Series(values).groupby([own_keys[name].to_numpy() for name in shared]).sum()
+    wanted = pd.MultiIndex.from_frame(keys[shared]) if len(shared) > 1 else keys[shared[0]]
+    return totals.reindex(wanted, fill_value=0).to_numpy(float)
 
 
 def _source_of(column: str, names: list[str], settings: Settings) -> str | None:
     """The file's column for this one. For onset_year from --bands it can be year, and for age_band, age."""
     rules = [rule for rule in parse_bands(settings.bands) if folded(rule.name) == folded(column)]
     aliases = [column, *(rule.unit or rule.column for rule in rules)]
-    return next((name for alias in aliases for name in names if folded(name) == folded(alias) != _POPULATION), None)
-
-
-def _is_restricted(column: str, settings: Settings) -> bool:
-    rules = [rule for rule in parse_bands(settings.bands) if folded(rule.name) == folded(column)]
-    conditioned = {folded(condition.column) for condition in parse_conditions(settings.conditions)}
-    names = {folded(name) for name in (column, *(rule.column for rule in rules))}
-    return bool(names & conditioned) or any(rule.edges and rule.edges[0] > 0 for rule in rules)
-
-
-def _rows_of_the_run(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """Less the rows that fail those of the run's conditions that are on the file's columns."""
-    path = settings.denominators or ""
-    by = set(map(folded, settings.by))  # Those are matched to the groups, which already meet the conditions.
-    years = {folded(rule.name): rule.unit for rule in parse_bands(settings.bands) if rule.unit in table.columns}
-    view = table.assign(**{name: table[unit] for name, unit in years.items() if name not in map(folded, table.columns)})
-    names = set(map(folded, view.columns)) - by - {_POPULATION}
-    for option, text in (("--where", settings.where), ("--where-person", settings.where_person)):
-        clause = parse_where(text, option)
-        for part in parts_of(clause) if clause else ():
-            if names.issuperset(map(folded, columns_in(part))):
-                view = view[meets(view, part, option, path)]
-                if view.empty:
-                    raise InputError(
-                        f"No row of {without_credentials(path)} meets {option}. Check how it is spelt there."
-                    )
-    return table.loc[view.index]
+    return next((name for alias in aliases for name in names if folded(name) == folded(alias) != POPULATION), None)
 
 
 def _refuse_repeats(table: pd.DataFrame, path: str) -> None:
-    labels = table.drop(columns=_POPULATION)
-    alike = pd.DataFrame({name: _alike(labels[name]) for name in labels.columns}, table.index).assign(
-        **{_POPULATION: 0}
-    )
+    labels = table.drop(columns=POPULATION)
+    alike = pd.DataFrame({name: _alike(labels[name]) for name in labels.columns}, table.index).assign(**{POPULATION: 0})
     if (repeated := alike.duplicated()).any():
         row = repeated.idxmax()
         first = (alike == alike.loc[row]).all(axis=1).idxmax()
@@ -150,80 +116,29 @@ def _alike(labels: pd.Series) -> pd.Series:
 
 
 def _refuse_groups_without(
-    at_risk: AtRisk, labels: dict[str, list[Any]], keys: pd.DataFrame, observed: np.ndarray, path: str
+    own_keys: pd.DataFrame, people: np.ndarray, labels: dict[str, list[Any]], keys: pd.DataFrame, path: str
 ) -> None:
-    shared = list(at_risk.keys.columns)
-    has_rows = AtRisk(at_risk.keys, np.ones(len(at_risk.people)), {}, set(), [], []).of(keys) > 0
-    is_empty = at_risk.of(keys) == 0
+    """`own_keys` and `people` are the file's rows, and `keys` are the groups in which someone was observed."""
+    keys = keys[list(own_keys.columns)]
+    has_rows = _totals(own_keys, np.ones(len(people)), keys) > 0
+    is_zero = has_rows & (_totals(own_keys, people, keys) == 0)
+    is_blank = pd.DataFrame({name: [labels[name][code] is None for code in keys[name]] for name in keys}, keys.index)
+    has_blank = is_blank.any(axis=1).to_numpy()
 
-    def groups(chosen: np.ndarray) -> list[dict[str, Any]]:
-        found = keys.loc[chosen & (observed > 0), shared].drop_duplicates().to_dict("records")
-        return [{name: labels[name][code] for name, code in group.items()} for group in found]
+    def names(chosen: np.ndarray) -> str:
+        found = keys[chosen].drop_duplicates().to_dict("records")
+        groups = [group_condition({name: labels[name][code] for name, code in group.items()}) for group in found]
+        return listing([f"({group})" if len(keys.columns) > 1 else group for group in groups], 3) or "the whole"
 
-    def names(found: list[dict[str, Any]]) -> str:
-        return listing(
-            [f"({group_condition(group)})" if len(shared) > 1 else group_condition(group) for group in found], 3
-        )
-
-    faults: list[str] = []
-    lacking = groups(~has_rows)
-    if blank := [name for name in shared if any(group[name] is None for group in lacking)]:
-        finding = f"{path} has no denominator for {names([g for g in lacking if None in g.values()])}."
-        filling = Cure({"impute": Adding(*blank)}, when="To share those people among the other groups, estimate again")
-        faults.append(Fault(f"{finding} Leaving them out would lower every rate.", filling))
-    if lacking := [group for group in lacking if None not in group.values()]:
-        faults.append(
-            f"{path} has no denominator for {names(lacking)}. Add a row for each, or match its labels with --recode."
-        )
-    if (is_empty & has_rows & (observed > 0)).any():
-        where = names(groups(is_empty & has_rows)) or "the whole"
-        faults.append(
-            f"{path} has a population of 0 for {where}, where people were observed. Correct it, or merge groups."
-        )
-    if faults:
-        raise InputError(*faults)
-
-
-def _left_out(
-    match: Matched, has_cases: np.ndarray, expected: np.ndarray, is_restricted: bool
-) -> tuple[np.ndarray, bool]:
-    """Which values with no case lie outside the study, and whether that choice is in doubt. Arrays are [value].
-
-    An age band can have no case by nature. Elsewhere a value is outside if chance does not explain its having none.
-    """
-    is_empty = ~has_cases
-    ranges = [range_of(label) for label in match.labels]
-    if is_restricted:
-        return is_empty, False
-    if match.are_bands:
-        return is_empty & np.array([band is None for band in ranges]), False
-    left_out = is_empty & (expected > _BEYOND_CHANCE)
-    number = np.array([band.start if band else np.nan for band in ranges])
-    if np.isfinite(number[has_cases]).all() and all(int(n) in _YEARS for n in number[has_cases]):
-        before = number < number[has_cases].min()
-        after = number > number[has_cases].max()
-        in_doubt = (left_out & np.isfinite(number) & ~before & ~after).any()
-        for side in (before, after):
-            left_out |= side & (expected[side].sum() > _BEYOND_CHANCE)
-        return left_out, bool(in_doubt)
-    # Small places can each have no case by chance, and still be too many for that.
-    by_chance = np.exp(-expected[~left_out & (expected > 0)] / 2).sum()
-    too_many = (is_empty & ~left_out & (expected > 0)).sum() > by_chance + 3 * np.sqrt(by_chance) + 1
-    between = (number > np.nanmin(number[has_cases], initial=np.inf)) & (
-        number < np.nanmax(number[has_cases], initial=0)
-    )
-    return left_out, bool(too_many or (left_out & between).sum() > has_cases.sum())
-
-
-def _summed_over(table: pd.DataFrame, columns: list[str]) -> Iterator[tuple[str, bool]]:
-    """A sentence for each of the file's further columns, and whether summing over it is in doubt."""
-    for name in columns:
-        totals = table.groupby(table[name].fillna(""))[_POPULATION].sum()
-        if len(totals) < 2:
-            continue
-        rest = totals.sum() - totals.max()
-        if len(totals) > 2 and np.isclose(totals.max(), rest, rtol=0.002):
-            yield f"Its {name} {totals.idxmax()!r} is the sum of the others, and was added to them.", True
-        are_years = all(label.isdecimal() and int(label) in _YEARS for label in totals.index)
-        span = f" {totals.index.min()} to {totals.index.max()}" if are_years else ""
-        yield f"Its rows are summed over the {name}{span}, which is not in --by.", are_years
+    faults = Faults()
+    if (chosen := ~has_rows & has_blank).any():
+        finding = f"{path} has no denominator for {names(chosen)}. Leaving those people out would lower every rate."
+        filling = Adding(*is_blank.columns[is_blank[chosen].any()])
+        faults.append(Fault(finding, Cure({"impute": filling}, when="To share them among the other groups")))
+    if (chosen := ~has_rows & ~has_blank).any():
+        cure = "Add a row for each, or match its labels with --recode."
+        faults.append(f"{path} has no denominator for {names(chosen)}. {cure}")
+    if is_zero.any():
+        cure = "Correct it, or merge groups."
+        faults.append(f"{path} has a population of 0 for {names(is_zero)}, where people were observed. {cure}")
+    faults.check()

@@ -13,7 +13,6 @@ from crr_spark.errors import InputError
 from crr_spark.settings import DESTINATIONS, NAMES, Settings, resolve
 from crr_spark.settings.resolving import read_config
 from crr_spark.settings.table_options import BY_TABULATE, FOR_TABLES
-from crr_spark.tables.at_risk import HOW_MATCHED, IN_DOUBT
 from crr_spark.tables.basis import first_estimates
 from crr_spark.tables.request import TRUNCATED, check_request
 from crr_spark.tables.tabulating import NOT_ADDING_UP, add_tables
@@ -23,7 +22,8 @@ from crr_spark.text.shell import flag
 from crr_spark.text.wording import listing
 
 NO_COVARIANCE = "covariance_not_stored"
-_OF_TABLES = (HOW_MATCHED, IN_DOUBT, TRUNCATED, NOT_ADDING_UP, OMITS_BLANKS, NO_COVARIANCE)  # Their warnings' codes.
+# The codes of the warnings that the tables add.
+_OF_TABLES = ("denominators_matched", "denominators_in_doubt", TRUNCATED, NOT_ADDING_UP, OMITS_BLANKS, NO_COVARIANCE)
 _SHARED_ERRORS = ("linkage", "imputation", "design_effect", "loglinear_models")  # Keys that tell of one.
 
 

@@ -111,7 +111,7 @@ def test_a_file_without_a_header_in_a_folder(tmp_path):
 
 
 def test_a_workbook_with_no_header_or_a_damaged_cell(tmp_path):
-    PEOPLE.to_excel(tmp_path / "d.xlsx", index=False, header=False)
+    PEOPLE.to_excel(tmp_path / "d.xlsx", index=False, header=False, engine="openpyxl")
     assert "row 1, is the nearest to a header" in refusal(tmp_path / "d.xlsx")
     with zipfile.ZipFile(tmp_path / "d.xlsx") as sound, zipfile.ZipFile(tmp_path / "bad.xlsx", "w") as damaged:
         for part in sound.namelist():

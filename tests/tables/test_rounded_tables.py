@@ -119,5 +119,5 @@ def test_a_small_whole_and_unrounded_margins_are_refused(registry):
     table = pd.DataFrame({"a": [1, 1, 0], "b": [1, 0, 1], "n": [3, 50, 60], "sex": "F"})
     with pytest.raises(InputError, match="rests on a count under 10"):
         registry.estimate(table, count="n", by="sex", margins=True, min_cell=10)
-    with pytest.raises(InputError, match="would give away each one that --min-cell blanks. Pass --round 5"):
+    with pytest.raises(InputError, match=r"would give away each one that --min-cell blanks. Pass --round 5"):
         registry.estimate(margins=True, min_cell=10, round=1)
