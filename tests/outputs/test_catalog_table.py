@@ -44,6 +44,16 @@ def test_a_rerun_leaves_one_set_of_rows_and_the_rest_untouched(run, table, spark
     assert spark.conf.get(MODE) == mode
 
 
+def test_a_rounded_rerun_keeps_its_blank_rows_and_is_not_taken_for_other_inputs(run, table, spark, schema):
+    name = f"{schema}.estimates"
+    sites = pd.concat([table(both=302, site="large"), table(4, 3, 2, site="small")])
+    run(sites, by="site", output_table=name)
+    result = run(sites, by="site", output_table=name, margins=True, min_cell=10)
+    assert "run_replaced" not in [notice["code"] for notice in result.warnings]
+    rows = spark.table(name).select("group", "overlap", "rounded_to").collect()
+    assert sorted(map(tuple, rows)) == [("all", 305, 5), ("site=large", 300, 5), ("site=small", None, 5)]
+
+
 def test_filters_and_names_keep_their_own_rows_and_a_replacement_is_said(run, table, spark, schema, tmp_path):
     name = f"{schema}.estimates"
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from crr_spark.errors import InputError
+from crr_spark.outputs import views
 from crr_spark.outputs.flat_table import group_label
 from crr_spark.outputs.history.series import Identity, plain_key
 from crr_spark.schema import SCHEMA_VERSION, Document
@@ -35,7 +36,7 @@ COLUMNS = {
     "recorded_at": "timestamp",
 }
 # An older table gains these at its next run. Its rows have a null `series_filter`, and a run with no filter has ''.
-ADDED = {"series_name": "string", "series_filter": "string", "min_cell": "int"}
+ADDED = {"series_name": "string", "series_filter": "string", "min_cell": "int", "rounded_to": "int"}
 
 Row = Mapping[str, Any]
 Run = dict[str, Any]  # With the fields of a history's entry that tell what a run continues and replaces.
@@ -49,6 +50,7 @@ def new_rows(document: Document) -> list[Row]:
         "series_name": identity.name,
         "series_filter": identity.where or "",
         "min_cell": document["settings"].get("min_cell"),
+        "rounded_to": views.rounding_step(document),
         "level": document["settings"]["level"],
         "fingerprint": document["input"]["fingerprint"],
         "recorded_at": datetime.datetime.now(datetime.UTC),
@@ -79,7 +81,7 @@ def stored_runs(table: "DataFrame", run: Run) -> list[Run]:
         for row in related.select(*identity).distinct().collect():
             runs[row["series"], row["as_of"]] = _identified(row.asDict(), row["series"], row["as_of"])
     by_series: dict[str, list[Row]] = {}
-    contents = ["lists", "method", "group_values", "observed", "overlap", "fingerprint", "min_cell"]
+    contents = ["lists", "method", "group_values", "observed", "overlap", "fingerprint", "min_cell", "rounded_to"]
     for row in today.select(*identity, *contents).collect():
         by_series.setdefault(row["series"], []).append(row.asDict())
     for series, rows in by_series.items():
@@ -100,7 +102,7 @@ def _contents(rows: Sequence[Row], pair: Sequence[str] = ()) -> Run:
         for row in rows
         if row["lists"] == first["lists"]
     ]
-    shared = {name: first[name] for name in ("fingerprint", "min_cell")}
+    shared = {name: first[name] for name in ("fingerprint", "min_cell", "rounded_to")}
     return {"pair": first["lists"], "observed": None, "overlap": None, "groups": groups, **shared}
 
 

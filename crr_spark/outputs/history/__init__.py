@@ -18,6 +18,7 @@ from crr_spark.outputs.history.entries import FORMAT_VERSION, Entry, Stored, che
 from crr_spark.outputs.history.gains import gain_breaks
 from crr_spark.outputs.history.lineage import by_series, past, standing
 from crr_spark.outputs.history.printing import history_summary, unreadable_message
+from crr_spark.outputs.history.protection import is_public
 from crr_spark.outputs.history.reruns import replacement_notices, supersedes
 from crr_spark.outputs.history.revisions import late_notice, late_reports, revisions
 from crr_spark.outputs.history.series import continued_key, plain_key, predates_filters, series_key, series_title
@@ -117,7 +118,7 @@ def _comparisons(entry: Entry, runs: Sequence[Entry]) -> list[Notice]:
             notice["message"] += " The earlier runs recorded no filter, and may be of another population."
     notices += change_notices(entry, earlier[-1])
     if late := late_reports([*earlier, entry]):
-        notices.append(late_notice(late, public=bool(entry["min_cell"])))
+        notices.append(late_notice(late, public=is_public(entry)))
     return notices
 
 

@@ -7,6 +7,7 @@ from statistics import median
 from typing import Any
 
 from crr_spark.outputs.formatting import people
+from crr_spark.outputs.history.protection import is_public, rounding_slack
 from crr_spark.schema import Notice
 from crr_spark.text.wording import listing
 
@@ -27,12 +28,13 @@ def break_codes(run: Run) -> list[str]:
 def breaks(run: Run, earlier: Sequence[Run]) -> list[Notice]:
     """Warnings of the counts in `run` that break from `earlier`, the earlier runs of its series, oldest first.
 
-    Under --min-cell they show no figure, since the earlier runs may be private.
+    Under --min-cell or --round they show no figure, since the earlier runs may be private.
     """
     if not (earlier := earlier[-_WINDOW:]):
         return []
     notices: list[Notice] = []
-    public = bool(run.get("min_cell"))
+    public = is_public(run)
+    slack = 2 * rounding_slack([run, *earlier])  # Carrying a trend on doubles it.
     last_is_sound = not {"list_size_break", "overlap_break"} & set(earlier[-1]["warning_codes"])
     # --min-cell can withhold a count in any run.
     known = {}
@@ -43,7 +45,7 @@ def breaks(run: Run, earlier: Sequence[Run]) -> list[Notice]:
     growth = {name: run["lists"][name] / max(sizes[max(sizes)], 1) for name, sizes in known.items()}
     for name, sizes in known.items():
         others = median([factor for other, factor in growth.items() if other != name] or [1])
-        if change := _change(run["lists"][name], sizes, others, last_is_sound, public):
+        if change := _change(run["lists"][name], sizes, others, last_is_sound, public, slack):
             message = f"The list {name} holds {change}. Check that its feed is whole and was loaded once."
             notices.append({"code": "list_size_break", "message": message})
     overlaps = _known({_day(past, run): past["overlap"] for past in earlier if {*past["pair"]} == {*run["pair"]}})
@@ -51,7 +53,7 @@ def breaks(run: Run, earlier: Sequence[Run]) -> list[Notice]:
         return notices
     fastest = math.prod(max(growth.get(name, 1), 1) for name in run["pair"])
     fastest **= 2 if len(run["pair"]) == 1 else 1  # One list's repeats are its overlap with itself.
-    if change := _change(run["overlap"], overlaps, fastest, last_is_sound, public):
+    if change := _change(run["overlap"], overlaps, fastest, last_is_sound, public, slack):
         advice = "A list's size broke too, so look there first" if notices else "Check for a change in linkage"
         message = f"The overlap of {listing(run['pair'])} is {change}. {advice}."
         notices.append({"code": "overlap_break", "message": message})
@@ -74,11 +76,14 @@ def _trend(counts: Mapping[int, int]) -> tuple[float, float]:
     return float(slope), float(intercept)
 
 
-def _change(count: int, counts: Mapping[int, int], growth: float, last_is_sound: bool, public: bool) -> str | None:
+def _change(
+    count: int, counts: Mapping[int, int], growth: float, last_is_sound: bool, public: bool, slack: int
+) -> str | None:
     """The break in words, if any. `counts` are by day, with the new run at day 0.
 
     Anything from standing still to following the trend is ordinary. One earlier run shows no trend, so
     there `growth`, taken from the other counts, stands in for it. `public` words have no figure.
+    A gap of up to `slack` may come from rounding.
     """
     latest = max(counts)
     last = counts[latest]
@@ -94,7 +99,7 @@ def _change(count: int, counts: Mapping[int, int], growth: float, last_is_sound:
     nearest_ordinary = min(max(count, min(ends)), max(ends))
     expected = max(nearest_ordinary, 0)
     small, large = sorted((count, expected))
-    is_large = large > _RATIO * small
+    is_large = large - slack > _RATIO * small
     is_beyond_chance = large**0.5 - small**0.5 > _ROOT_GAP
     is_beyond_scatter = large - small > _SCATTERS * scatter
     if not (is_large and is_beyond_chance and is_beyond_scatter):

@@ -72,6 +72,7 @@ class _Entry(_Figures):
     where: str | None = None
     series_name: str | None = None
     min_cell: Annotated[int, Field(ge=1)] | None = None
+    rounded_to: Annotated[int, Field(ge=1)] | None = None
 
     @model_validator(mode="after")
     def _fields_agree(self) -> Self:
@@ -117,6 +118,7 @@ def new_entry(document: Document, as_of: datetime.date) -> Entry:
         "series_name": settings.get("series"),
         "where": Identity.of_result(document).where,
         "min_cell": settings.get("min_cell"),
+        "rounded_to": views.rounding_step(document),
         "lists": document["input"]["lists"],
         **{name: settings[name] for name in ("covariates", "by", "level", "assumption")},
         "pair": whole["lists"],

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import betainc, stdtrit
 
 from crr_spark.outputs.formatting import people
+from crr_spark.outputs.history.protection import is_public, rounding_slack
 from crr_spark.schema import Notice
 
 # A stop is reported for this many days or this many runs, whichever is longer.
@@ -33,9 +34,10 @@ class _Steps(NamedTuple):
     days: np.ndarray  # [step]
     gains: np.ndarray  # [step, list]
     sizes: np.ndarray  # [step, list], before the step.
+    slack: int  # The gain that rounding can hide.
 
     def during(self, steps: slice) -> "_Steps":
-        return _Steps(self.days[steps], self.gains[steps], self.sizes[steps])
+        return _Steps(self.days[steps], self.gains[steps], self.sizes[steps], self.slack)
 
 
 class _Habit(NamedTuple):
@@ -54,7 +56,7 @@ class _Stop(NamedTuple):
 
 def gain_breaks(run: Run, earlier: Sequence[Run]) -> list[Notice]:
     """Warnings of the feeds that have stopped by `run`. `earlier` has the earlier runs of its series, oldest first."""
-    public = bool(run.get("min_cell"))
+    public = is_public(run)
     names = [name for name, size in run["lists"].items() if size is not None]
     # --min-cell can withhold a size. Such a run is passed over, unless the list is withheld in most.
     names = [name for name in names if 2 * sum(past["lists"][name] is None for past in earlier) <= len(earlier)]
@@ -63,7 +65,9 @@ def gain_breaks(run: Run, earlier: Sequence[Run]) -> list[Notice]:
         return []
     dates = np.array([past["as_of"] for past in runs], "datetime64[D]")
     sizes = np.array([[past["lists"][name] for name in names] for past in runs], float)
-    steps = _Steps(np.diff(dates).astype(float), np.diff(sizes, axis=0), sizes[:-1])
+    steps = _Steps(
+        np.diff(dates).astype(float), np.diff(sizes, axis=0), sizes[:-1], rounding_slack(runs[-_BASELINE_RUNS:])
+    )
     if _all_stopped(steps):
         message = "No list has gained anyone lately, though they used to. Check that the input is still refreshed."
         return [{"code": "input_stalled", "message": message}]
@@ -95,7 +99,8 @@ def _trailing(flags: np.ndarray) -> int:
 
 
 def _all_stopped(steps: _Steps) -> bool:
-    total = _Steps(steps.days, steps.gains.sum(axis=1, keepdims=True), steps.sizes.sum(axis=1, keepdims=True))
+    gains, sizes = (each.sum(axis=1, keepdims=True) for each in (steps.gains, steps.sizes))
+    total = _Steps(steps.days, gains, sizes, steps.slack * steps.gains.shape[1])
     return not steps.gains[-1].any() and bool(_stopped_growing(total, 0))
 
 
@@ -115,7 +120,8 @@ def _stopped_growing(steps: _Steps, own: int) -> _Stop | None:
         if (gains > np.maximum(_SHARE * habit.rate * since.days, 1)).any():
             continue
         expected = habit.rate * days * _pace_of_others(before, since, own)
-        if gains.sum() <= _SHARE * expected and _chance_of_so_few(gains.sum(), expected, habit.spread) < _CHANCE:
+        at_most = gains.sum() + steps.slack
+        if at_most <= _SHARE * expected and _chance_of_so_few(at_most, expected, habit.spread) < _CHANCE:
             return _Stop(round(days), round(since.gains[:, own].sum()), expected)
     return None
 
@@ -175,7 +181,11 @@ def _began_shrinking(steps: _Steps, own: int) -> _Stop | None:
         length = len(since.days)
         lost = -since.gains[:, own].sum()
         # Both the list's own fall and its lag behind the others must stand out from their earlier random walks.
-        enough = count >= 3 and since.days.sum() > _PAUSE_DAYS and lost >= max(10, _LEAST_LOSS * since.sizes[0, own])
+        enough = (
+            count >= 3
+            and since.days.sum() > _PAUSE_DAYS
+            and lost - steps.slack >= max(10, _LEAST_LOSS * since.sizes[0, own])
+        )
         if enough and all(
             _falls(walk[-length - count : -length], before.days, walk[-length:], since.days)
             for walk in (lead, np.minimum(growth[:, own], 0))

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from crr_spark.capture import POOLED
+from crr_spark.outputs.history.protection import is_public, rounding_slack
 from crr_spark.outputs.history.series import plain_key, predates_filters
 from crr_spark.schema import Notice
 from crr_spark.text.cures import Advisor, Cure, ToFillIn
@@ -45,12 +46,13 @@ def replacement_notices(run: Run, stored: Sequence[Run], place: str) -> list[Not
 def _same_inputs(run: Run, other: Run) -> bool:
     if run["fingerprint"] == other["fingerprint"]:
         return True
-    # A fingerprint also follows the order of the columns and, under --min-cell, the estimates. Then counts must tell.
+    # A fingerprint also follows the order of the columns and, in a public run, the figures. Then counts must tell.
     if _column_order(run) == _column_order(other) and not (_is_public(run) or _is_public(other)):
         return False
     ours = _counts(run)
     theirs = _counts(other)
-    return all(ours[name] == theirs[name] for name in ours.keys() & theirs.keys())
+    slack = rounding_slack([run, other])
+    return all(abs(ours[name] - theirs[name]) <= slack for name in ours.keys() & theirs.keys())
 
 
 def _column_order(run: Run) -> list[list[str]]:
@@ -58,7 +60,7 @@ def _column_order(run: Run) -> list[list[str]]:
 
 
 def _is_public(run: Run) -> bool:
-    return bool(run.get("min_cell")) or "small_counts_withheld" in run.get("warning_codes", ())
+    return is_public(run) or "small_counts_withheld" in run.get("warning_codes", ())
 
 
 def _counts(run: Run) -> dict[Any, int]:
