@@ -34,7 +34,7 @@ class Result:
     def interval(self) -> tuple[float, float | None]:
         """The upper end is None where the data set none."""
         whole = self.document["estimates"][0]
-        return whole["population_low"], whole["population_high"]
+        return whole["population_low"] or 0.0, whole["population_high"]
 
     @property
     def status(self) -> Status:
@@ -51,6 +51,14 @@ class Result:
 
         with self._making("the table"):
             return frame(self.document)
+
+    @property
+    def tables(self) -> "dict[str, pd.DataFrame]":
+        """Each table under its key in the JSON: `estimates`, `completeness`, and any such as `margins` or `rates`."""
+        from crr_spark.outputs.flat_table import frame, keys
+
+        with self._making("the tables"):
+            return {key: frame(self.document, key) for key in keys(self.document)}
 
     @property
     def plots(self) -> list[str]:
@@ -75,10 +83,11 @@ class Result:
         """
         from crr_spark.outputs.preflight import check_destinations
         from crr_spark.outputs.publish import publish
+        from crr_spark.outputs.stored_result import stored_file
         from crr_spark.tables.retabulating import retabulated, settings_for
 
         settings = settings_for(self.document, options)
-        check_destinations(settings, inputs=[self.read_from] if self.read_from else [])
+        check_destinations(settings, inputs=[stored_file(self.read_from)] if self.read_from else [])
         with self._making("the tables"):
             document = retabulated(self.document, settings)
         publish(document, settings, None)

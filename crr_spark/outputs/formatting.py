@@ -53,14 +53,15 @@ def group_name(group: Group) -> str:
 def columns(rows: Sequence[Sequence[str]], left: Sequence[bool]) -> list[str]:
     """Rows of cells as aligned lines."""
     cells = [[*(plain(cell, 48) for cell in row[:-1]), plain(row[-1])] for row in rows]  # The last pushes no other.
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(width, column)) for column in zip(*cells, strict=True)]
 
-    def pad(cell: str, width: int, to_left: bool) -> str:
-        gap = " " * (width - _width(cell))
+    def pad(cell: str, room: int, to_left: bool) -> str:
+        gap = " " * (room - width(cell))
         return cell + gap if to_left else gap + cell
 
     return ["  ".join(map(pad, row, widths, left)).rstrip() for row in cells]
 
 
-def _width(text: str) -> int:
+def width(text: str) -> int:
+    """In the cells of a terminal, where an East Asian character takes two."""
     return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))

@@ -21,8 +21,9 @@ from crr_spark.outputs.destinations.locations import Location, address
 from crr_spark.outputs.destinations.records_file import check_records, locate_records
 from crr_spark.outputs.destinations.result_folder import inspecting
 from crr_spark.outputs.history import storage
-from crr_spark.outputs.publish import output_folder
+from crr_spark.outputs.publish import output_folder, workbook_folder
 from crr_spark.settings import Settings
+from crr_spark.settings.table_options import parse_standardise
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -59,6 +60,11 @@ def check_destinations(settings: Settings, spark: "SparkSession | None" = None, 
             claims += [_Claim.of("--output", folder.location, whole=False)]
             claims += [_Claim.of("--output", folder.location / name) for name in folder.recognisers]
             checks.append(folder.check)
+    if settings.workbook:
+        with faults.gather():
+            beside = workbook_folder(settings.workbook, spark)
+            claims += [_Claim.of("--workbook", beside.location / name) for name in beside.recognisers]
+            checks.append(beside.check)
     if settings.history:
         with faults.gather():
             entries = storage.open_folder(settings.history, spark)
@@ -77,6 +83,7 @@ def check_destinations(settings: Settings, spark: "SparkSession | None" = None, 
             checks.append(partial(check_records, records, spark))
 
     # Clashes come first, since a check may try a write, and none belongs inside the input.
+    inputs = [*inputs, *_side_tables(settings)]
     read = {found for data in inputs for found in _addresses(data, spark)} if claims else set()
     if clashes := [*_input_clashes(claims, read), *_clashes(claims)]:
         raise InputError(*faults, *clashes)
@@ -84,6 +91,13 @@ def check_destinations(settings: Settings, spark: "SparkSession | None" = None, 
         with faults.gather():
             check()
     faults.check()
+
+
+def _side_tables(settings: Settings) -> list[str]:
+    """The files that are read beside the input. A standard's name, such as who, is no file."""
+    _, standard = parse_standardise(settings.standardise) or ("", "")
+    is_file = any(mark in standard for mark in "./\\")
+    return [path for path in (settings.denominators, settings.quality, standard * is_file) if path]
 
 
 def _clashes(claims: list[_Claim]) -> Iterable[str]:

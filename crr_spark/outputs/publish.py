@@ -1,4 +1,4 @@
-"""Sending a result wherever its settings ask: a folder, a history, a catalog table, MLflow."""
+"""Sending a result wherever its settings ask: a folder, a workbook, a history, a catalog table, MLflow."""
 
 import datetime
 from contextlib import ExitStack
@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 
 from crr_spark.diagnostics.advice import advisor_for
 from crr_spark.engines.session import spark_session
+from crr_spark.errors import InputError
 from crr_spark.outputs import history
 from crr_spark.outputs.destinations import ownership
 from crr_spark.outputs.destinations.catalog_table import CatalogTable
 from crr_spark.outputs.destinations.locations import locate
+from crr_spark.outputs.destinations.replacing import writing_to
 from crr_spark.outputs.destinations.result_folder import ResultFolder
 from crr_spark.outputs.destinations.whole_files import json_bytes
 from crr_spark.outputs.flat_table import spreadsheet
@@ -32,6 +34,14 @@ def output_folder(output: str, spark: "SparkSession | None") -> ResultFolder:
     return ResultFolder(locate(output, "--output", spark), _FILES)
 
 
+def workbook_folder(workbook: str, spark: "SparkSession | None") -> ResultFolder:
+    """The folder that the workbook lies in, with that as its one file."""
+    location = locate(workbook, "--workbook", spark)
+    if not location.name.lower().endswith(".xlsx"):
+        raise InputError("--workbook needs a file whose name ends in .xlsx, such as tables.xlsx.")
+    return ResultFolder(location.parent, {location.name: ownership.is_workbook}, "--workbook")
+
+
 def publish(document: Document, settings: Settings, spark: "SparkSession | None") -> None:
     """Sends the result `document` to each destination in `settings`. `spark` is the run's session, if it has one.
 
@@ -41,8 +51,11 @@ def publish(document: Document, settings: Settings, spark: "SparkSession | None"
     # A place that cannot be reached fails the run, but must not keep the result from the others.
     # These run last to first, since the history and the table add warnings that the files show.
     with ExitStack() as afterwards:
+        attachments: dict[str, bytes] = {}
         if settings.output or settings.mlflow:
-            afterwards.callback(_deliver, document, settings, spark)
+            afterwards.callback(_deliver, document, settings, spark, attachments)
+        if settings.workbook:
+            afterwards.callback(_write_workbook, document, settings.workbook, spark, attachments)
         if settings.output_table:
             afterwards.callback(_tabulate, document, settings.output_table, as_of, spark)
         if settings.history:
@@ -53,13 +66,25 @@ def _tabulate(document: Document, table: str, as_of: datetime.date, spark: "Spar
     document["warnings"] += CatalogTable(table, spark or spark_session()).write(document, as_of)
 
 
-def _deliver(document: Document, settings: Settings, spark: "SparkSession | None") -> None:
+def _write_workbook(document: Document, path: str, spark: "SparkSession | None", attachments: dict[str, bytes]) -> None:
+    """It is also put among the `attachments`, which MLflow gets beside the folder's files."""
+    from crr_spark.outputs.workbook import workbook
+
+    folder = workbook_folder(path, spark)
+    with writing_to(path):  # Its sheets pass through temporary files.
+        attachments["workbook.xlsx"] = content = workbook(document)
+    folder.write(dict.fromkeys(folder.recognisers, content))
+
+
+def _deliver(
+    document: Document, settings: Settings, spark: "SparkSession | None", attachments: dict[str, bytes]
+) -> None:
     folder = output_folder(settings.output, spark) if settings.output else None
     files = _contents(document)
     if folder:  # The folder comes first, so that it never waits for MLflow.
         folder.write(files)
     if settings.mlflow:
-        if failure := log_run(document, files, settings.experiment, advisor_for(settings)):
+        if failure := log_run(document, files | attachments, settings.experiment, advisor_for(settings)):
             document["warnings"].append(failure)
         if folder and (failure or "mlflow_run_id" in document["run"]):
             folder.write(_contents(document))

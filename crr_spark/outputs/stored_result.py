@@ -60,6 +60,12 @@ def read_document(path: str, spark: "SparkSession | None") -> Document:
     return document
 
 
+def stored_file(path: str) -> str:
+    """The result.json that `path` is or holds."""
+    local = local_path(path)
+    return str(local / _FILE_NAME) if local and local.is_dir() else path
+
+
 def damaged(path: str, fault: str) -> InputError:
     """The error for the result at `path`. `fault` says what is wrong in it, and where."""
     return InputError(

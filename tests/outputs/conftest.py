@@ -1,4 +1,5 @@
 import os
+from itertools import product
 
 import pandas as pd
 import pytest
@@ -75,3 +76,16 @@ def workplace(tmp_path, monkeypatch):
     monkeypatch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
     counts().to_csv("in.csv", index=False)
     return folder
+
+
+@pytest.fixture(scope="session")
+def registry(run, tmp_path_factory):
+    """A result with every table. Its bands sort wrongly as text and by size, and the youngest is small."""
+    sizes = {"0-4": 1, "5-14": 30, "15-64": 50, "65+": 20}
+    cells = pd.DataFrame(product([2019, 2020, 2021], sizes, "FM"), columns=["year", "band", "sex"])
+    path = tmp_path_factory.mktemp("registry") / "people.csv"
+    cells.assign(population=100_000).to_csv(path, index=False)
+    frame = counts(12, 9, 8).merge(cells, how="cross")
+    frame["n"] = frame["n"] * frame["band"].map(sizes) + 3 * (frame["year"] - 2019) + (frame["sex"] == "M")
+    tables = {"denominators": path, "standardise": "band=who", "compare": "M,F", "trend": "year"}
+    return run(frame, by="year,band,sex", margins=True, title="Cases & <rates>", **tables)

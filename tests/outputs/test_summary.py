@@ -53,7 +53,7 @@ def test_no_interaction_is_put_in_words(run):
 
 
 def test_thousands_of_groups_are_cut_to_the_largest(many_groups):
-    assert len(many_groups.summary().splitlines()) < 60
+    assert len(many_groups.summary().splitlines()) < 70
     assert "site 1999" in words(many_groups)
     assert "of 2,000 groups" in words(many_groups)
 

@@ -111,7 +111,7 @@ def test_a_real_server_takes_awkward_names(run, table, server, monkeypatch, caps
     monkeypatch.setenv("MLFLOW_TRACKING_URI", server)
     names = [AWKWARD, AWKWARD.replace("[sur]", "(sur)"), "../..", "é" * 7000]
     frame = pd.concat([table(both=100 * index, region=name) for index, name in enumerate(reversed(names))])
-    result = run(frame, by="region", mlflow=True, experiment="nightly")
+    result = run(frame, by="region", mlflow=True, experiment="nightly", workbook="t.xlsx")
     assert "mlflow_failed" not in str(result.warnings)
     assert capsys.readouterr() == ("", "")
 
@@ -121,6 +121,7 @@ def test_a_real_server_takes_awkward_names(run, table, server, monkeypatch, caps
     assert len([key for key in found.data.metrics if key.endswith("/observed")]) == len(names)
     copy = Path(client.download_artifacts(found.info.run_id, "", "."))
     assert json.loads((copy / "result.json").read_bytes()) == result.to_dict()
+    assert (copy / "workbook.xlsx").read_bytes() == Path("t.xlsx").read_bytes()
     assert AWKWARD in (copy / "estimates.csv").read_text("utf-8")
     assert AWKWARD in (copy / "report.html").read_text("utf-8")
 

@@ -7,6 +7,7 @@ import csv
 import io
 import json
 import re
+import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
@@ -18,6 +19,7 @@ from crr_spark.outputs.destinations.locations import Location
 Recogniser = Callable[[BinaryIO], bool]
 
 SOFTWARE = "crr-spark"
+WORKBOOK_MARK = f"Made by {SOFTWARE}"
 _OPENING_BYTES = 1 << 16  # Enough of a file to tell its kind.
 _RECORD_COLUMNS = [("repeat", "INT64"), ("fold", "INT64")]
 _RECORD_COLUMNS += [(name, "DOUBLE") for name in ("weight", "q1", "q2", "q12", "influence")]
@@ -38,7 +40,14 @@ def may_replace(location: Location, is_ours: Recogniser) -> bool:
         file.seek(0)
         try:
             return is_ours(file)
-        except (ValueError, LookupError, TypeError, csv.Error, pa.ArrowException):  # It is not even that format.
+        except (
+            ValueError,
+            LookupError,
+            TypeError,
+            csv.Error,
+            pa.ArrowException,
+            zipfile.BadZipFile,
+        ):  # Another format.
             return False
 
 
@@ -78,6 +87,15 @@ def is_report(file: BinaryIO) -> bool:
     size = file.seek(0, io.SEEK_END)
     file.seek(max(size - 1000, 0))
     return b"<footer>Made by crr-spark" in file.read()
+
+
+def is_workbook(file: BinaryIO) -> bool:
+    """Ours, and not saved since. A spreadsheet program keeps our mark, but the workbook may then hold a user's work."""
+    with zipfile.ZipFile(file) as archive:
+        core, program = (archive.open(f"docProps/{part}.xml").read(_OPENING_BYTES) for part in ("core", "app"))
+    created_and_modified = set(re.findall(rb'W3CDTF">([^<]*)<', core))
+    is_as_written = len(created_and_modified) == 1 and b"<AppVersion>12.0000<" in program
+    return f">{WORKBOOK_MARK}<".encode() in core and is_as_written
 
 
 def is_study_json(file: BinaryIO) -> bool:

@@ -15,12 +15,13 @@ from crr_spark.outputs.destinations.whole_files import draft, write_files
 class ResultFolder:
     location: Location
     recognisers: Mapping[str, Recogniser]  # By the name of each file that is to be written.
+    option: str = "--output"  # For the messages.
 
     def check(self) -> None:
-        check_writable(self.location, "--output")
-        with inspecting(self.location, "--output"):
+        check_writable(self.location, self.option)
+        with inspecting(self.location, self.option):
             foreign = [name for name, ours in self.recognisers.items() if not may_replace(self.location / name, ours)]
-        Faults(not_ours(self.location / name, "--output") for name in foreign).check()
+        Faults(not_ours(self.location / name, self.option) for name in foreign).check()
 
     def write(self, files: Mapping[str, bytes]) -> None:
         self.check()  # A run can be long enough for someone to have put a file there.

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from crr_spark.errors import InputError, suggest
 from crr_spark.outputs import views
+from crr_spark.outputs.figure_tables import rates_over_time
 from crr_spark.schema import Document
 
 if TYPE_CHECKING:
@@ -13,7 +14,8 @@ if TYPE_CHECKING:
 def names(document: Document) -> list[str]:
     """The plots that apply to this result."""
     applies = {
-        "groups": views.groups(document),
+        "rates": rates_over_time(document),
+        "groups": views.plotted_groups(document),
         "overlap": document["patterns"] and len(document["input"]["lists"]) > 1,
         "pairs": views.wholes(document)[1:],
         "cross_check": document.get("cross_check"),
@@ -28,7 +30,7 @@ def names(document: Document) -> list[str]:
 def plot(document: Document, name: str) -> "Figure":
     if name not in (choices := names(document)):
         raise InputError(f"This result has no plot {name!r}. {suggest(name, choices)}")
-    from crr_spark.outputs.plots import estimates, style
+    from crr_spark.outputs.plots import estimates, rates, style
 
     with style.styled():
-        return estimates.BY_NAME[name](document)
+        return {**estimates.BY_NAME, "rates": rates.rates}[name](document)

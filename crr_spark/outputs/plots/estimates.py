@@ -10,13 +10,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 
 from crr_spark.outputs import views
+from crr_spark.outputs.flat_table import by_columns
 from crr_spark.outputs.formatting import group_name, interval_name, people, plain
+from crr_spark.outputs.ordering import has_own_order, in_order
 from crr_spark.outputs.plots.style import count_axis, new_figure
 from crr_spark.outputs.report.all_lists import alternative_name
 from crr_spark.schema import Document, Estimate
 
-BLUE, AMBER, RED, GREY, PALE = "#1f5f99", "#b86e00", "#b3362b", "#6b7785", "#cfd7df"
+BLUE, AMBER, RED, GREEN, GREY, PALE = "#1f5f99", "#b86e00", "#b3362b", "#2a9078", "#6b7785", "#cfd7df"
 COLOURS = {"ok": BLUE, "weak": AMBER, "not_identified": RED}
+MARKERS = {"ok": "o", "weak": "D", "not_identified": "|"}
 _GROUPS = 20
 _PAIRS = 45
 _ALTERNATIVES = 24
@@ -63,11 +66,11 @@ def _intervals(document: Document, rows: Sequence[Estimate], labels: Sequence[st
     figure, axes = _rows(labels)
     size, low, high = (floats(rows, f"population{end}") for end in ("", "_low", "_high"))
     # One wild interval would flatten all the others. Like one with no end, it leaves by an arrow.
-    furthest = np.nanmax([size, low])
+    furthest = max(np.nanmax([size, low]), 1)  # Rounding can leave only zeros.
     edge = 1.08 * min(np.nanmax([furthest, *high]), 3 * furthest)
     positions = np.arange(len(rows))
     axes.barh(positions, floats(rows, "observed"), height=0.6, color=PALE, label="observed")
-    for status, marker in (("ok", "o"), ("weak", "D"), ("not_identified", "|")):
+    for status, marker in MARKERS.items():
         if (chosen := np.array([row["status"] == status for row in rows])).any():
             colour = COLOURS[status]
             label = {"ok": "estimate"}.get(status, status.replace("_", " "))
@@ -75,6 +78,10 @@ def _intervals(document: Document, rows: Sequence[Estimate], labels: Sequence[st
             axes.plot(np.fmax(size, low)[chosen], positions[chosen], marker, color=colour, label=label)
             beyond = positions[chosen & ~(high <= edge)]
             axes.plot(np.full(len(beyond), edge), beyond, ">", color=colour)
+    if all(row["group"] and "smoothed" in row for row in rows):
+        smoothed, least, most = (floats(rows, f"smoothed{end}") for end in ("", "_low", "_high"))
+        axes.hlines(positions + 0.32, np.fmin(least, edge), np.fmin(most, edge), GREEN, linewidth=1.2)
+        axes.plot(smoothed, positions + 0.32, "s", color=GREEN, markersize=3.5, label="smoothed")
     axes.set_xlim(0, 1.02 * edge)
     axes.set_xlabel(f"people, with {interval_name(document['settings']['level'])}s{note}")
     _legend(axes, 4)
@@ -82,10 +89,15 @@ def _intervals(document: Document, rows: Sequence[Estimate], labels: Sequence[st
 
 
 def _groups(document: Document) -> Figure:
-    rows = sorted(views.groups(document, _GROUPS), key=lambda row: -(row["population"] or row["observed"]))
-    total = len(views.groups(document))
-    note = f"\n(the {len(rows)} largest of {total:,} groups)" if total > len(rows) else ""
-    return _intervals(document, rows, [group_name(row["group"]) for row in rows], note)
+    every = views.plotted_groups(document)
+    rows = in_order(views.largest(every, _GROUPS, lambda row: row["observed"] or 0))
+    columns = by_columns(rows)
+    by_margins = len(columns) > len(rows[0]["group"])
+    if not by_margins and not any(has_own_order(row["group"][name] for row in rows) for name in columns):
+        rows.sort(key=lambda row: -(row["population"] or row["observed"] or 0))
+    note = f"\n(the {len(rows)} largest of {len(every):,} groups)" if len(every) > len(rows) else ""
+    labels = [": ".join([*list(row["group"]) * by_margins, group_name(row["group"])]) for row in rows]
+    return _intervals(document, rows, labels, note)
 
 
 def _pairs(document: Document) -> Figure:
@@ -199,7 +211,7 @@ def _calibration(document: Document) -> Figure:
     models = [model for model in models if model["lists"] == models[0]["lists"]][:_MODELS]
     figure = new_figure(3.0 + 0.18 * len(models))
     axes = figure.add_subplot()
-    for model, colour, marker in zip(models, (BLUE, "#2a9078", "#7a52a1", GREY), "os^D", strict=False):
+    for model, colour, marker in zip(models, (BLUE, GREEN, "#7a52a1", GREY), "os^D", strict=False):
         predicted, actual = (floats(model["calibration"], name) for name in ("predicted", "actual"))
         label = f"\u200b{plain(model['model'], 56)}"  # A legend hides a label that starts with "_".
         axes.plot(predicted, actual, marker=marker, linewidth=1, color=colour, label=label)

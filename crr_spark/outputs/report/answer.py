@@ -105,7 +105,7 @@ def _overlap(lists: list[str]) -> str:
 def _seen(document: Document, is_rejected: bool) -> str:
     whole = views.whole(document)
     text = f"{people(whole['observed'])} observed, {people(whole['overlap'])} of them {_overlap(whole['lists'])}."
-    if whole["population"] is None or is_rejected:
+    if whole["population"] is None or is_rejected or not whole["observed"]:  # Rounding can leave no one.
         return text
     unseen = whole["population"] - people_observed(document)
     if "linkage" in document:

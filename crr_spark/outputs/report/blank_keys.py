@@ -1,5 +1,6 @@
 """In words: what each reading of the records with no key gives."""
 
+from crr_spark.outputs import views
 from crr_spark.outputs.formatting import people
 from crr_spark.outputs.report.section import Section
 from crr_spark.schema import Document
@@ -16,6 +17,6 @@ def readings(document: Document) -> Section | None:
         "The data cannot tell which, so each interval spans both.",
         "It also allows for those people being listed half as often.",
     ]
-    if document["settings"].get("min_cell"):
+    if document["settings"].get("min_cell") and not views.rounding_step(document):
         notes.append("The second rests on a count that is rounded up.")
     return Section("Records with no key", notes)

@@ -102,4 +102,6 @@ def correction(document: Document) -> Section | None:
 
 def people_observed(document: Document) -> float:
     """The count that the estimate starts from, which a correction lowers or raises."""
-    return document["linkage"]["observed_corrected"] if "linkage" in document else views.whole(document)["observed"]
+    if "linkage" in document:
+        return document["linkage"]["observed_corrected"]
+    return views.whole(document)["observed"] or 0

@@ -2,6 +2,7 @@
 
 from crr_spark.inference.repeats import MOST_TIMES
 from crr_spark.outputs.formatting import group_name, interval_name, people, span
+from crr_spark.outputs.ordering import in_order
 from crr_spark.outputs.report.section import Section
 from crr_spark.schema import Document
 
@@ -11,6 +12,7 @@ _NAMES = {
     "truncated_poisson": "truncated Poisson",
     "chapman": "Chapman's",
 }
+_OF_THE_ROOM = 5  # These estimates are an aside, and get a fifth of the rows that the groups do.
 _MOST_ROWS = 8  # Of frequencies. The last takes all who are listed more often.
 
 
@@ -33,7 +35,8 @@ def classical_estimates(document: Document, limit: int) -> Section | None:
     if not (every := document.get("classical_estimates")):
         return None
     is_chapman = every[0]["estimator"] == "chapman"
-    shown = every[:limit] if is_chapman else [entry for entry in every if not entry["group"]]
+    limit //= _OF_THE_ROOM
+    shown = in_order(every)[:limit] if is_chapman else [entry for entry in every if not entry["group"]]
     if "models" not in document:  # Chao's is then the run's own.
         shown = [entry for entry in shown if entry["estimator"] != "chao"]
     if not shown:

@@ -1,12 +1,12 @@
 """The evidence behind the answer, as sentences and tables that the summary and the report lay out."""
 
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 from crr_spark.outputs import views
-from crr_spark.outputs.formatting import NOTHING, group_name, interval_name, people, percent, span
-from crr_spark.outputs.report import all_lists, blank_keys, imperfections, one_list
+from crr_spark.outputs.figure_tables import figure_tables
+from crr_spark.outputs.formatting import interval_name, people, percent, span
+from crr_spark.outputs.report import all_lists, blank_keys, figure_lists, imperfections, one_list
 from crr_spark.outputs.report.section import Section
 from crr_spark.schema import Document, Step
 from crr_spark.text.wording import listing
@@ -14,10 +14,12 @@ from crr_spark.text.wording import listing
 
 def sections(document: Document, limit: int) -> dict[str, Section]:
     """The sections that apply, by name. A table that grows with the data has at most `limit` rows."""
+    tables = figure_tables(document)
     found = {
+        "headline": figure_lists.headline(document, tables),
         "correction": imperfections.correction(document),
         "blank_keys": blank_keys.readings(document),
-        "groups": _groups(document, limit),
+        "groups": figure_lists.groups(document, tables, limit),
         "pairs": _pairs(document, limit),
         "loglinear": all_lists.loglinear_models(document),
         "latent_classes": all_lists.latent_classes(document),
@@ -25,7 +27,7 @@ def sections(document: Document, limit: int) -> dict[str, Section]:
         "classical": one_list.classical_estimates(document, limit),
         "cross_check": all_lists.cross_check(document, limit),
         "completeness": _completeness(document),
-        "differences": _differences(document, limit),
+        "differences": figure_lists.differences(document, tables, limit),
         "sensitivity": _sensitivity(document),
         "variance": _variance(document),
         "tipping_points": imperfections.tipping_points(document),
@@ -61,35 +63,13 @@ def _estimate_cells(row: Mapping[str, Any]) -> list[str]:
     return [*counts, span(row["population_low"], row["population_high"]), row["status"]]
 
 
-def _groups(document: Document, limit: int) -> Section | None:
-    every = views.groups(document)
-    shown = views.groups(document, limit)
-    if not every:
-        return None
-    by = list(every[0]["group"])
-    notes = []
-    if len(shown) < len(every):
-        statuses = Counter(row["status"] for row in every)
-        tally = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
-        notes.append(
-            f"The {len(shown)} with the most records, of {len(every):,} groups ({tally}). "
-            "estimates.csv and the JSON have them all."
-        )
-    rows = [[group_name(row["group"]), *_estimate_cells(row)] for row in shown]
-    return Section(f"By {listing(by)}", notes, [", ".join(by), *_estimate_header(document)], rows)
-
-
 def _pairs(document: Document, limit: int) -> Section | None:
     every = views.wholes(document)
     if len(every) == 1:
         return None
     rows = [[", ".join(row["lists"]), row["method"], *_estimate_cells(row)] for row in every[:limit]]
     header = ["lists", "method", *_estimate_header(document)]
-    return Section("By pair and method", _first(limit, len(every)), header, rows, labels=2)
-
-
-def _first(limit: int, total: int) -> list[str]:
-    return [f"The first {limit} of {total:,}. The JSON has them all."] if total > limit else []
+    return Section("By pair and method", figure_lists.first(limit, len(every)), header, rows, labels=2)
 
 
 def _completeness(document: Document) -> Section | None:
@@ -105,22 +85,6 @@ def _completeness(document: Document) -> Section | None:
     ]
     header = ["list", "size", "completeness", _interval(document)]
     return Section("Completeness of each list", [], header, rows) if rows else None
-
-
-def _differences(document: Document, limit: int) -> Section | None:
-    if not (every := document.get("differences")):
-        return None
-    rows = []
-    for row in every[:limit]:
-        ratios = [f"{ratio:.3g} in {value}" for value, ratio in row["vanishes_at"].items() if ratio]
-        bounds = span(row["difference_low"], row["difference_high"])
-        cells = [people(row["difference"]), bounds, " or ".join(ratios) or NOTHING, row["status"]]
-        rows.append([group_name(row["group"]), *cells])
-    header = ["within", "difference", _interval(document), "zero at an odds ratio of", "status"]
-    notes = _first(limit, len(every))
-    if {"model_choice", "interaction_allowance"} & set(document.get("variance", {})):
-        notes.append("The interval takes it that the lists depend on each other alike in both groups.")
-    return Section(" minus ".join(document["settings"]["compare"]), notes, header, rows)
 
 
 def _sensitivity(document: Document) -> Section | None:
@@ -183,4 +147,4 @@ def _models(document: Document, limit: int) -> Section | None:
         return None
     rows = [[m["model"], f"{m['log_loss']:.4f}", f"{m['constant_log_loss']:.4f}"] for m in models[:limit]]
     header = ["chance of being", "log loss", "a constant's"]
-    return Section("Fit on held-out records", _first(limit, len(models)), header, rows)
+    return Section("Fit on held-out records", figure_lists.first(limit, len(models)), header, rows)

@@ -201,6 +201,7 @@ def _fill_run(client: "MlflowClient", run: "Run", document: Document, files: Map
 
 
 def _artifacts(document: Document, files: Mapping[str, bytes]) -> dict[str, bytes]:
-    """The text files, with the run's id in the JSON and no credentials in the settings that they show."""
+    """The files, with the run's id in the JSON and no credentials in the settings. A workbook is made without any."""
     current = {**files, "result.json": json_bytes(document)}
-    return {name: without_credentials(data.decode()).encode() for name, data in current.items()}
+    texts = {name: data.decode() for name, data in current.items() if not name.endswith(".xlsx")}
+    return current | {name: without_credentials(text).encode() for name, text in texts.items()}

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from crr_spark.outputs import views
+from crr_spark.outputs.figure_tables import KINDS
 from crr_spark.outputs.formatting import group_name, plain
 from crr_spark.schema import Document
 from crr_spark.text.privacy import without_credentials
@@ -20,6 +21,11 @@ _FULL = (
     *(*_BRIEF, "overlap", "population_raw", "population_se", "influence_variance"),
     *("capture_probability", "capture_probability_se", "capture_probability_low", "capture_probability_high"),
 )
+# The tables whose entry for the whole is logged, and the name of its metric.
+_HEADLINES = {
+    **{"rates": "rate", "rate_ratios": "rate_ratio", "trends": "trend", "differences": "difference", "ratios": "ratio"},
+    **{name: name.removesuffix("s") for name in KINDS if name.startswith("standardised")},
+}
 
 
 def params(document: Document) -> dict[str, str]:
@@ -37,6 +43,7 @@ def metrics(document: Document) -> dict[str, float]:
     for share in document["completeness"]:
         if not share["group"] and share["completeness"] is not None:
             found[f"completeness/{_key(share['list'])}"] = share["completeness"]
+    found |= _headlines(document)
     found |= _pick("linkage/", document.get("linkage", {}), ("recall", "precision", "population_uncorrected"))
     found |= _pick("", document, ("design_effect",))
     return found | {f"seconds/{_key(stage)}": took for stage, took in document["run"]["timings"].items()}
@@ -66,6 +73,17 @@ def run_name(document: Document) -> str | None:
     where = document["settings"].get("where")
     where_person = document["settings"].get("where_person")
     return _value("; ".join(filter(None, [series, where, where_person])))[:_NAME_LENGTH] or None
+
+
+def _headlines(document: Document) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for table, metric in _HEADLINES.items():
+        kind = KINDS[table]
+        entries: Any = document.get(kind.key, ())
+        whole: Mapping[str, Any] = next((entry for entry in entries if not entry["group"]), {})
+        figures = {metric + end: whole.get(kind.figure + end) for end in ("", "_low", "_high", "_observed")}
+        found |= _pick("", figures, tuple(figures))
+    return found
 
 
 def _pick(prefix: str, row: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, float]:
