@@ -20,6 +20,7 @@ _OF_A_STEP = 2000
 _OF_A_GROUP = 80
 _OF_A_LIST = 20
 _MOST_FOR_GROUPS = 4  # The work grows with the root of the number of groups, up to this factor.
+_FEW_LISTS = 6  # So few hardly pin the classes down, and the chains wander slowly. They get twice the work at least.
 
 
 class Posterior(NamedTuple):
@@ -42,7 +43,8 @@ def sample_posterior(
     people = Allocation(lists, patterns, counts)
     chains = 8 if people.cost < _OF_A_STEP else 4  # Where a step's fixed cost is most of it, more chains come cheap.
     work = _OF_A_STEP + chains * (people.cost + groups * (_OF_A_GROUP + _OF_A_LIST * lists))
-    most = iterations or max(int(_WORK * min(groups**0.5, _MOST_FOR_GROUPS) / work), _LEAST_ITERATIONS)
+    allowed = _WORK * np.clip(groups**0.5, 2 if lists <= _FEW_LISTS else 1, _MOST_FOR_GROUPS)
+    most = iterations or max(int(allowed / work), _LEAST_ITERATIONS)
 
     state = Chains(people, chains, most_unseen, seed)
     stored: list[np.ndarray] = []
