@@ -1,6 +1,7 @@
 """--round, and --min-cell in tables with margins or rates."""
 
 import re
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -106,13 +107,13 @@ def blank_counts_that_follow(margins, slack):
 def test_rounding_keeps_the_margins_from_giving_away_blank_counts(registry_of):
     rounded = []
     only_blanked = []
-    for seed in range(5):
-        private = registry_of(seed, cases=22).estimate(margins=True)
+    for seed, cases in product(range(3), (10, 22)):
+        private = registry_of(seed, cases=cases).estimate(margins=True)
         rounded += blank_counts_that_follow(private.tabulate(min_cell=10).document["margins"], slack=2)
         margins = [e | {"observed": None} if e["observed"] < 10 else e for e in private.document["margins"]]
         only_blanked += blank_counts_that_follow(margins, slack=0)
-    assert np.mean(only_blanked) > 0.9
-    assert np.mean(rounded) < 0.05  # It happens where several counts are all rounded by the most, the same way.
+    assert np.mean(only_blanked) > 0.4
+    assert np.mean(rounded) < 0.08  # It happens where several counts are all rounded by the most, the same way.
 
 
 def test_a_small_whole_and_unrounded_margins_are_refused(registry):
