@@ -37,6 +37,7 @@ from crr_spark.engines.table import Table
 from crr_spark.errors import InputError
 from crr_spark.estimation.assembly import ESTIMATORS
 from crr_spark.estimation.known_bound import check_bound
+from crr_spark.estimation.sampled_area_sums import SumsBySampledArea
 from crr_spark.inputs.checks.absent_lists import absent_lists
 from crr_spark.inputs.checks.lists_by_level import ListsByLevel
 from crr_spark.inputs.checks.suspect_numbers import SuspectNumbers, suspect_numbers
@@ -46,13 +47,22 @@ from crr_spark.settings import Settings, limits
 from crr_spark.tables import TABLES
 from crr_spark.tables.document import Fits, describe
 from crr_spark.tables.request import check_request
+from crr_spark.tables.sampled_margins import with_sampled_margins
 from crr_spark.tables.sensitivity import Sensitivity
 from crr_spark.tables.tabulating import add_tables
 from crr_spark.tables.tipping_points import TippingPoints
 from crr_spark.tables.weighted_figures import WeightedFigures
 from crr_spark.text.cures import Advisor
 
-STATISTICS = [*ESTIMATORS, SuspectNumbers(), ListsByLevel(), *DIAGNOSTICS, *TABLES, WeightedFigures()]
+STATISTICS = [
+    *ESTIMATORS,
+    SuspectNumbers(),
+    ListsByLevel(),
+    *DIAGNOSTICS,
+    *TABLES,
+    WeightedFigures(),
+    SumsBySampledArea(),
+]
 
 Chosen = list[tuple[int, ...]]  # The lists of each analysis.
 
@@ -154,7 +164,9 @@ def _run(
     if min_cell:
         withhold(document, table, revealed, min_cell)
     with timings.stage("estimate", "Making the tables"):
+        exact = document.copy()
         add_tables(document, settings, advisor)
+        with_sampled_margins(document, exact, settings)
     return document, rows
 
 

@@ -333,6 +333,17 @@ class AreaSums(TypedDict):
     modelled: list[str]  # The columns that the models used.
     shortfall: float  # How far the whole is too low for leaving the area out, where that is clear.
     by_group: dict[str, list[float]]  # The fields of `inference.small_areas.AreaSums`, in the order of the groups.
+    borrowed: NotRequired[dict[str, Any]]  # Under --weights, the fields of `inference.small_areas.Borrowed`.
+
+
+class SampledClusters(TypedDict):
+    """Under --weights, the sums of the weights from which a margin's clusters are counted. Groups count from 0."""
+
+    group: list[int]  # These three have an entry for each group's part of a cluster.
+    cluster: list[int]
+    weight: list[float]
+    alone: list[float]  # By group, for the people in no cluster,
+    squares_alone: list[float]  # and the sum of their weights' squares.
 
 
 class Frequency(TypedDict):
@@ -414,6 +425,7 @@ class Document(TypedDict):
     tipping_points: NotRequired[TippingPoints]
     design_effect: NotRequired[float]  # The factor on the whole's variance, under --together.
     area_sums: NotRequired[AreaSums]
+    sampled_clusters: NotRequired[SampledClusters]
     covariance: NotRequired[StoredCovariance]
     run: Run
 

@@ -30,6 +30,8 @@ class Content(Statistic):
             state = scramble(state + np.uint64(1)) ^ bits(values)
         if ZONE in held_out.batch:
             state = scramble(state + np.uint64(1)) ^ bits(held_out.column(ZONE))
+        if plan.settings.weights:
+            state = scramble(state + np.uint64(1)) ^ bits(held_out.records.weight)
         checksum = held_out.people @ scramble(state).view(np.uint16).reshape(-1, 4)
         infinite = np.array([np.isinf(held_out.column(variable.column)).sum() for variable in plan.covariates], float)
         yield ContentSums(Totals.of(checksum), Totals.of(infinite))

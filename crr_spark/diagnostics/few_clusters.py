@@ -5,8 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crr_spark import schema
 from crr_spark.estimation.dependence import by_unit
-from crr_spark.estimation.statistic import Estimate, Finding, GroupBy, HeldOut, Problem, Statistic, Totals
+from crr_spark.estimation.sampling import DesignSums
+from crr_spark.estimation.statistic import (
+    Estimate,
+    Figures,
+    Finding,
+    GroupBy,
+    HeldOut,
+    PooledEstimate,
+    Problem,
+    Statistic,
+    Totals,
+)
 from crr_spark.inference.sample_design import SurveyError
 from crr_spark.settings.record_values import CLUSTER
 
@@ -17,12 +29,14 @@ FEW_CLUSTERS = Problem(
     "The widening of the interval is then itself uncertain, and often too small. Use larger groups, or smaller "
     "clusters if people are listed together only within those.",
 )
-_FEW_SAMPLED = FEW_CLUSTERS._replace(
-    public_message="the sample has too few clusters",
-    advice="The standard error is then itself uncertain, and often too small. Use larger groups.",
+FEW_SAMPLED = Problem(
+    "few_sampled_clusters",
+    65,
+    "the sample has too few clusters",
+    "The standard error is then itself uncertain, and often too small. Use larger groups.",
 )
 
-_FEW = 30  # Clusters of equal size, in effect. Their design effect is then known to about a quarter.
+FEW = 30  # Clusters of equal size, in effect. Their design effect is then known to about a quarter.
 _HIDDEN = 0.1  # The share of the whole's variance that the groups' own proportions may absorb.
 
 
@@ -56,7 +70,7 @@ class FewClusters(Statistic):
             return
         people, squares_alone, squared_sizes = map(estimate.by_row, sums[0])
         clusters = people**2 / np.maximum(squared_sizes + squares_alone, 1e-300)
-        few = (clusters < _FEW) & (squared_sizes > 0)
+        few = (clusters < FEW) & (squared_sizes > 0)
         is_sample = bool(estimate.analysis.assumption.sample)
 
         def detail(row: int) -> str:
@@ -66,10 +80,27 @@ class FewClusters(Statistic):
         if not is_sample:
             yield Finding(FEW_CLUSTERS, few & (squared_sizes + squares_alone > people), detail)
             return
-        yield Finding(_FEW_SAMPLED, few, detail)
+        yield Finding(FEW_SAMPLED, few, detail)
         if not few[0] and _groups_hide_the_variance(estimate, clusters):
             absorbed = "each group's own rates are fitted to so few clusters that they hide how the clusters differ"
-            yield Finding(_FEW_SAMPLED, estimate.in_whole(True), lambda row: absorbed)
+            yield Finding(FEW_SAMPLED, estimate.in_whole(True), lambda row: absorbed)
+
+    def figures(self, pooled: PooledEstimate) -> Figures:
+        """What a margin's clusters are counted from, in the first copy."""
+        whole = pooled.first
+        sample = whole.analysis.assumption.sample
+        if not (sample and len(sample.clusters) and whole.has_groups):
+            return {}
+        weights = whole.by_row_and_key(whole.sums(DesignSums)[0].weighted)[1:]
+        in_clusters = weights[:, : len(sample.clusters)].tocoo()
+        stored: schema.SampledClusters = {
+            "group": in_clusters.row.tolist(),
+            "cluster": in_clusters.col.tolist(),
+            "weight": in_clusters.data.tolist(),
+            "alone": np.ravel(weights[:, len(sample.clusters) :].sum(axis=1)).tolist(),
+            "squares_alone": whole.by_row(whole.sums(ClusterSizeSums)[0].squares_alone)[1:].tolist(),
+        }
+        return {"sampled_clusters": stored}
 
 
 def _groups_hide_the_variance(estimate: Estimate, clusters: np.ndarray) -> bool:

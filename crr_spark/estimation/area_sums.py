@@ -16,7 +16,7 @@ from crr_spark.inference.influence import NEITHER, Chances
 from crr_spark.inference.small_areas import AreaSums, beyond_noise, borrow_strength, numbered, share_in
 from crr_spark.text.wording import column_named, folded
 
-_OWN_ERRORS = (SAMPLING, CLUSTERS, PERIODS, FOLDS, IMPUTATION, LINKING)  # Those that smoothing has its own terms for.
+OWN_ERRORS = (SAMPLING, CLUSTERS, PERIODS, FOLDS, IMPUTATION, LINKING)  # Those that smoothing has its own terms for.
 _CLEAR = 2.0  # Standard deviations, past which the whole's shortfall is not noise.
 
 
@@ -48,7 +48,7 @@ class Areas(NamedTuple):
 
 class SumsByArea(Statistic):
     def measure(self, held_out: HeldOut) -> Iterator[DepartureSums]:
-        if not held_out.plan.area:
+        if not held_out.plan.area or held_out.plan.settings.weights:  # For those, see `sampled_area_sums.py`.
             return
         odds = _odds_unseen(held_out)
         expected = odds * held_out.counts_as
@@ -62,11 +62,15 @@ class SumsByArea(Statistic):
     def figures(self, pooled: PooledEstimate) -> Figures:
         if not (areas := areas_of(pooled)):
             return {}
-        plan = pooled.first.plan
-        columns = dict.fromkeys(variable.name for variable in (*plan.covariates, *plan.groups.variables))
-        stored = {name: values.tolist() for name, values in areas.sums._asdict().items()}
-        modelled = [name for name in columns if name != areas.column]
-        return {"area_sums": {"modelled": modelled, "shortfall": areas.shortfall, "by_group": stored}}
+        return {"area_sums": stored_sums(pooled, areas.column, areas.sums, areas.shortfall)}
+
+
+def stored_sums(pooled: PooledEstimate, column: str, sums: AreaSums, shortfall: float) -> Figures:
+    """As the JSON has them. `column` is the area's."""
+    plan = pooled.first.plan
+    columns = dict.fromkeys(variable.name for variable in (*plan.covariates, *plan.groups.variables))
+    by_group = {name: values.tolist() for name, values in sums._asdict().items()}
+    return {"modelled": [name for name in columns if name != column], "shortfall": shortfall, "by_group": by_group}
 
 
 def _odds_unseen(held_out: HeldOut) -> np.ndarray:
@@ -93,7 +97,7 @@ def areas_of(pooled: PooledEstimate) -> Areas | None:
     """None unless the models leave out an area, and there is an estimate."""
     settings = pooled.settings
     column = pooled.first.plan.area
-    if not (column and pooled.identified[0]):
+    if not (column and pooled.identified[0]) or settings.weights:
         return None
     groups = pooled.groups[1:]
     stratum = numbered(tuple(value for name, value in group.items() if name != column) for group in groups)
@@ -117,7 +121,7 @@ def areas_of(pooled: PooledEstimate) -> Areas | None:
         noise_variance=squares.sum() * share_in(0 * place, mean["noise_variance"]),
         own_variance=squares - measured["departure"].var(axis=(0, 1)),  # The mean over fits has less noise than each.
         design_effect=np.full(len(groups), design_effect),
-        other_variance=size.covariance.variance(without=_OWN_ERRORS)[1:] + _between_copies(pooled, measured),
+        other_variance=size.covariance.variance(without=OWN_ERRORS)[1:] + between_copies(pooled, measured["expected"]),
         shortfall=shortfall,
         bias_variance=np.zeros(len(groups)),
     )
@@ -144,11 +148,11 @@ def _design_effect(pooled: PooledEstimate, squares: np.ndarray) -> float:
     return float(min(by_row[0], np.average(by_row[1:], weights=squares + 1e-12)))
 
 
-def _between_copies(pooled: PooledEstimate, measured: dict[str, np.ndarray]) -> np.ndarray | float:
+def between_copies(pooled: PooledEstimate, expected: np.ndarray) -> np.ndarray | float:
     """What imputation adds to the variance of the models' own figure, by Rubin's rules."""
     if (copies := len(pooled.copies)) == 1:
         return 0.0
-    modelled = pooled.gather(lambda estimate: estimate.moments.on_pair)[:, 1:] + measured["expected"].mean(axis=1)
+    modelled = pooled.gather(lambda estimate: estimate.moments.on_pair)[:, 1:] + expected.mean(axis=1)
     return (1 + 1 / copies) * modelled.var(axis=0, ddof=1)
 
 

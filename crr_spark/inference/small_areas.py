@@ -14,14 +14,14 @@ from scipy.special import erfcx, gammaincinv
 from crr_spark.inference.intervals import normal_quantile
 
 FAR = 4.0  # Standard deviations from the models, past which an area is not one of the crowd.
-_LIMIT = 2.5  # An area further out gets a τ² of its own, which puts it this far out (after Efron and Morris 1972).
-_MOST_DOUBT = 1.0  # The standard error of τ² where the areas say nothing of it: the unseen may be twice f, or none.
-_LEAST_SHARE = 0.02  # Of f, below which no area's unseen are put.
+LIMIT = 2.5  # An area further out gets a τ² of its own, which puts it this far out (after Efron and Morris 1972).
+MOST_DOUBT = 1.0  # The standard error of τ² where the areas say nothing of it: the unseen may be twice f, or none.
+LEAST_SHARE = 0.02  # Of f, below which no area's unseen are put.
 # An area's lists hardly overlap if it has under _SCARCE on both, and that is far out or _SCARCE_SHARE of _EXPECTED.
 _SCARCE = 5
 _SCARCE_SHARE = 0.1
 _EXPECTED = 30
-_ROUNDS = 40
+ROUNDS = 40
 _TINY = 1e-12
 
 
@@ -76,9 +76,9 @@ def borrow_strength(sums: AreaSums, stratum: np.ndarray) -> Borrowed:
     # One record with a rare pattern can make a large departure, and then shows it in the group's own variance.
     noise = np.maximum(sums.noise_variance, sums.own_variance)
     distance = np.sign(departure) * np.sqrt(squared / np.maximum(between * exposure**2 + noise, _TINY))
-    own_between = np.maximum(between, (squared / _LIMIT**2 - noise) / np.maximum(exposure**2, _TINY))
+    own_between = np.maximum(between, (squared / LIMIT**2 - noise) / np.maximum(exposure**2, _TINY))
     spread = np.maximum(own_between * exposure**2 + sums.noise_variance, _TINY)
-    ratio = np.maximum(1 + own_between * exposure * departure / spread, _LEAST_SHARE)
+    ratio = np.maximum(1 + own_between * exposure * departure / spread, LEAST_SHARE)
     variance = own_between * (1 - own_between * exposure**2 / spread) * (1 - weight) ** 2
     return Borrowed(ratio, variance, distance, between, error)
 
@@ -91,12 +91,12 @@ def _between_variance(sums: AreaSums, squared: np.ndarray, usable: np.ndarray) -
     """
     own_products = (sums.chance_variance - sums.expected) * sums.exposure / np.maximum(sums.expected, _TINY)
     products = np.maximum(sums.exposure**2 - own_products, 0) * usable
-    between = error = _MOST_DOUBT
-    for _ in range(_ROUNDS):
+    between = error = MOST_DOUBT
+    for _ in range(ROUNDS):
         weight = products / np.maximum(between * sums.exposure**2 + sums.noise_variance, 1e-6) ** 2
         information = max(weight @ products, _TINY)
-        error = min(np.sqrt(2 / information), _MOST_DOUBT)
-        unbiased = weight @ (squared - sums.own_variance) / max(information, 2 / _MOST_DOUBT**2)
+        error = min(np.sqrt(2 / information), MOST_DOUBT)
+        unbiased = weight @ (squared - sums.own_variance) / max(information, 2 / MOST_DOUBT**2)
         between = max(unbiased + error * np.sqrt(2 / np.pi) / erfcx(-unbiased / error / np.sqrt(2)), _TINY)
     return float(between), float(error)
 
@@ -118,7 +118,7 @@ def hardly_overlap(
 def benchmarked(sums: AreaSums, ratio: np.ndarray, stratum: np.ndarray, raw: np.ndarray, whole: float) -> np.ndarray:
     """The populations, which add up to the `whole`. In each stratum they add up to its `raw` estimates, if they can."""
     unseen = total_in(stratum, raw - sums.on_lists) * share_in(stratum, sums.expected * ratio)
-    beyond = np.maximum(sums.on_lists + unseen - sums.observed, _LEAST_SHARE * sums.expected) + 1e-9 * sums.observed
+    beyond = np.maximum(sums.on_lists + unseen - sums.observed, LEAST_SHARE * sums.expected) + 1e-9 * sums.observed
     beyond = np.maximum(total_in(stratum, raw - sums.observed), 1e-9) * share_in(stratum, beyond)
     return sums.observed + max(whole - sums.observed.sum(), 0) * beyond / max(beyond.sum(), _TINY)
 

@@ -54,6 +54,26 @@ def with_small_areas(document: schema.Document, column: str) -> None:
             _smooth(rows, model, document)
 
 
+def smoothed_sums(document: schema.Document, column: str, margin: np.ndarray, kept: Sequence[str]) -> np.ndarray:
+    """Under --weights, where an area's groups share its ratio: sums of them, with their ends, as [3, margin].
+
+    `margin` is each smoothed group's, from 0 up, and `kept` are the columns that tell the margins apart.
+    """
+    whole, *groups = cast(list[Row], document["estimates"])
+    model = _model({**document, "warnings": []}, [whole, *groups], column, is_first=True)
+    first = np.unique(margin, return_index=True)[1]
+    sums = AreaSums._make(np.bincount(margin, values) for values in model.sums)
+    of_reviews = np.bincount(margin, np.sqrt(model.sums.other_variance)) ** 2  # The groups share these errors.
+    sums = sums._replace(design_effect=model.sums.design_effect[first], other_variance=of_reviews)
+    stratum = small_areas.numbered(tuple(groups[i]["group"][name] for name in kept if name != column) for i in first)
+    borrowed = model.borrowed._replace(ratio=model.borrowed.ratio[first], variance=model.borrowed.variance[first])
+    summed = _Model(stratum, sums, borrowed, model.unbounded[first], 0.0, 1.0, model.keyless[first])
+    population = np.bincount(margin, [row["smoothed"] for row in groups])
+    low, high = _bounds(population, whole, summed, document["settings"]["level"])
+    low = np.clip(np.floor(low), 0 if "linkage" in document else sums.observed, population)
+    return np.array([population, low, np.where(summed.unbounded, np.inf, np.ceil(high))])
+
+
 def _checked(column: str, by: Sequence[str]) -> str:
     if folded(column) in map(folded, by):
         return column_named(column, by)
@@ -75,6 +95,11 @@ def _model(document: schema.Document, rows: Rows, column: str, is_first: bool) -
         sums = AreaSums._make(np.array(stored["by_group"][name], float) for name in AreaSums._fields)
         shortfall = stored["shortfall"]
         is_measured = True
+    elif document["settings"].get("weights"):
+        finding = (
+            f"This result has no sums from models that leave out {column}, and a sample's counts cannot replace them."
+        )
+        raise InputError(f"{finding} Give --small-areas to crr estimate.")
     else:
         sums, as_one = sums_from_counts(document, rows, stratum)
         shortfall = (as_one - whole["population_raw"]) * bool(_DOUBTS_OF_A_SUM & {*whole["warning_codes"]})
@@ -83,7 +108,10 @@ def _model(document: schema.Document, rows: Rows, column: str, is_first: bool) -
     if "linkage" not in document:  # Imputed copies differ in their counts, and the mean is published rounded.
         observed = np.array([row["observed"] for row in groups], float)
         sums = sums._replace(observed=np.maximum(sums.observed, observed))
-    borrowed = small_areas.borrow_strength(sums, stratum)
+    if stored and (of_sample := stored.get("borrowed")):
+        borrowed = Borrowed._make(np.array(of_sample[name]) for name in Borrowed._fields)
+    else:
+        borrowed = small_areas.borrow_strength(sums, stratum)
     area = small_areas.numbered(row["group"][column] for row in groups)
     areas = int(area.max()) + 1
     overlap = np.array([row["overlap"] for row in groups], float)
@@ -133,7 +161,8 @@ def _smooth(rows: Rows, model: _Model, document: schema.Document) -> None:
     is_far = np.abs(model.borrowed.distance) > small_areas.FAR
     for row, far, *figures in zip(groups, is_far, population.tolist(), low.tolist(), high.tolist(), strict=True):
         smoothed, least, most = figures
-        if far or UNLIKE_AREA.code in row["warning_codes"]:  # The other areas are no guide, so its own interval counts.
+        is_unlike = (far and not document["settings"].get("weights")) or UNLIKE_AREA.code in row["warning_codes"]
+        if is_unlike:  # The other areas are no guide, so its own interval counts.
             least = min(least, row["population_low"])
             most = max(most, row["population_high"] or np.inf)
         _set(row, smoothed, least, float(np.ceil(most)) if np.isfinite(most) else None)

@@ -130,6 +130,21 @@ def test_every_shape_gives_one_result(table, same):
 
 
 def test_both_engines_give_one_result(table, same, spark):
+    options = DESIGN | {"by": "sex", "erroneous": "register=5/500"}
+    same(run(table, engine="spark", **options), run(table.iloc[::-1], engine="local", **options), ["estimates"])
+
+
+@pytest.mark.slow
+def test_both_engines_agree_on_keyed_lists_of_the_sampled_areas(same, spark):
+    part = country().query("drawn")
+    register = part.loc[part["register"], ["person", "area"]]
+    lists = {"register": register, "survey": part.loc[part["survey"], ["person", "area", "stratum", "w"]]}
+    options = {"key": "person", "weights": "survey=w", "strata": "stratum", "together": "area"}
+    same(*(run(lists, engine=engine, **options) for engine in ("spark", "local")))
+
+
+@pytest.mark.slow
+def test_both_engines_agree_with_models_and_imputation(table, same, spark):
     rows = table.assign(sex=table["sex"].mask(table["person"] % 9 == 0))[table["person"] % 2 == 0]
     options = MODELLED | {"by": "sex", "impute": "sex", "copies": 2, "folds": 2, "erroneous": "register=5/500"}
     same(run(rows, engine="spark", **options), run(rows.iloc[::-1], engine="local", **options), ["estimates"])
@@ -189,7 +204,7 @@ def test_a_group_with_no_sampled_area_is_not_identified(table, options):
 
 def test_groups_of_one_cluster_leave_the_whole_weak(table):
     rows = run(table.assign(pair=np.where(table["drawn"], table["area"], table["area"] % 40)), **DESIGN, by="pair")
-    assert all("few_clusters" in row["warning_codes"] for row in rows["estimates"])
+    assert all("few_sampled_clusters" in row["warning_codes"] for row in rows["estimates"])
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from crr_spark.capture import Variable
 from crr_spark.engines.hashing import xxhash64
-from crr_spark.engines.table import Constant, Number, Product, Table, extend, keep
+from crr_spark.engines.table import Constant, Lookup, Number, Product, Table, extend, keep
 from crr_spark.errors import InputError
 from crr_spark.inputs.columns.conversion import Typed
 from crr_spark.inputs.columns.identifiers import IdentifierRule, identifier_rule
@@ -47,6 +47,10 @@ def _with_hashes(rows: Table, column: str, target: str, rule: IdentifierRule, se
     distinct = keep(counted, [column])
     schema = pa.schema([*distinct.schema, ("hash", pa.int64()), ("known", pa.int64())])
     hashes = distinct.map(partial(_hashed, rule, seed), schema)
+    if rows.engine == "local":  # There a lookup costs far less than a join.
+        found = hashes.collect()
+        results = (found["hash"].to_numpy() * found["known"].to_numpy()).tolist()
+        return extend(rows, {target: Lookup(column, found[column].combine_chunks(), results)})
     joined = extend(rows.join(hashes, [column]), {target: Product("hash", "known")})
     return keep(joined, [*rows.schema.names, target])
 

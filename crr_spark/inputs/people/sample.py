@@ -76,6 +76,9 @@ def read_sample(people: Table, reading: Reading, settings: Settings) -> Sample:
     cells = _cells(extend(people, {"sampled": on_list(survey)}).between("sampled", 1), settings)
     extent = _register(people, cells, register)
     of_both_lists = len(set(map(folded, weighted_lists(settings)))) > 1 or extent.is_only_sampled_part
+    if of_both_lists and settings.small_areas:
+        finding = "--small-areas needs the whole register, and this one holds only the sampled areas."
+        raise InputError(Fault(finding, Cure({"small_areas": None})))
     if of_both_lists:
         columns = _from_clusters(cells, bool(extent.unweighted), settings)
         cells = _cells(extend(people, columns), settings)
