@@ -82,7 +82,14 @@ def _spare(reading: Reading, settings: Settings) -> dict[str, str]:
     """Their names, by column. One that only --where names is among them."""
     source = reading.source
     roles = reading.roles
-    used = {*roles.covariates, *roles.by, *roles.further, *roles.id, *roles.numbers, *roles.carried.values()}
+    used: set[str | None] = {
+        *roles.covariates,
+        *roles.by,
+        *roles.further,
+        *roles.id,
+        *roles.numbers,
+        *roles.carried.values(),
+    }
     used |= {roles.count, roles.replicate, *source.as_written.values(), *chain(*roles.lists)}
     totals = set(map(folded, settings.totals))
     return {

@@ -10,6 +10,7 @@ import pyarrow as pa
 from crr_spark.engines.table import extend
 from crr_spark.inputs.checks.gathered import Evidence
 from crr_spark.inputs.checks.level_sums import Sums, rounding, sums_among
+from crr_spark.inputs.columns.glance import Glance
 from crr_spark.inputs.columns.levels import spelled
 from crr_spark.inputs.columns.tally import listed
 from crr_spark.settings.conditions import quoted
@@ -47,19 +48,20 @@ def _cells(evidence: Evidence) -> tuple[pd.DataFrame, list[Column]]:
     """The `pattern`, `count`, `rows` and `people` of the first copy's cells, and the columns that may mark totals."""
     for sample in evidence.row_samples:
         cells = pd.DataFrame({"pattern": sample.pattern, "count": sample.count, "rows": 1, "people": sample.count})
-        # The levels are put in the order of their first rows, with a blank among them.
-        coded = [(column, *pd.factorize(column.codes)) for column in [*sample.variables, *sample.spare]]
-        return cells, [
-            Column(column.name, codes, column.values.take(pa.array(order, mask=order < 0)).to_pylist())
-            for column, codes, order in coded
-            if len(order) <= len(codes) / 2 and not column.holds_days
-        ]
+        glances = [glance for glance in [*sample.variables, *sample.spare] if not glance.holds_days]
+        return cells, [_in_order(glance) for glance in glances if len(glance.values) <= len(cells) / 2]
     variables = evidence.reading.variables
     codes = variables.codes
     table = extend(listed(evidence.reading.cells), codes).between("copy", 0, 0)
     cells = table.collapse(["pattern", "count", *codes], ["rows", "people"]).collect().to_pandas()
     categories = [variable for variable in variables.all if variable.column in codes]
     return cells, [Column(each.name, cells[each.column].to_numpy(), each.labels) for each in categories]
+
+
+def _in_order(glance: Glance) -> Column:
+    """With its levels in the order of their first rows, and a blank among them."""
+    codes, order = pd.factorize(glance.codes)
+    return Column(glance.name, codes, glance.values.take(pa.array(order, mask=order < 0)).to_pylist())
 
 
 def _sums_in(column: Column, cells: pd.DataFrame, columns: list[Column]) -> Iterator[Sums]:

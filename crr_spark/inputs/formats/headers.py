@@ -25,7 +25,7 @@ _TOLD_APART = re.compile(r"(.*) \(column (\d+)\)", re.DOTALL)
 
 def named_columns(settings: Settings) -> set[str]:
     """The columns that the user asked for, which mark the header, the separator and the sheet."""
-    in_columns = not (settings.entity or settings.key or settings.pattern)  # In other shapes, lists are not columns.
+    in_columns = not (settings.source or settings.key or settings.pattern)  # In other shapes, lists are not columns.
     return set(map(folded_name, (settings if in_columns else settings.model_copy(update={"lists": ()})).columns))
 
 
