@@ -195,7 +195,7 @@ def test_the_three_files_go_to_a_uri(run, refused, table, cluster, connect):
     for both in (300, 320):
         result = run(table(both=both), output=f"{cluster}/night [1]", history=f"{cluster}/history")
         run(table(both=both), workbook=f"{cluster}/books/t.xlsx")
-    assert pd.read_excel("books/t.xlsx", "Estimates", header=2)["overlap"][0] == 320
+    assert pd.read_excel("books/t.xlsx", "Estimates", header=2, engine="openpyxl")["overlap"][0] == 320
     folder = Path("night [1]")
     assert sorted(path.name for path in folder.iterdir() if path.suffix != ".crc") == FILES
     assert (folder / "report.html").read_text("utf-8") == result.report()

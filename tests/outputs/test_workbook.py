@@ -70,6 +70,18 @@ def test_a_sheet_is_laid_out_and_explains_its_blanks(registry, tmp_path):
     assert ("min_cell", 10) in book["Settings"].values
 
 
+def test_a_list_that_is_withheld_in_one_group_keeps_the_others_in_their_rows(run, tmp_path):
+    counts = {"100": [300, 600], "010": [200, 400], "110": [150, 300], "101": [2, 90], "111": [3, 60]}
+    frame = pd.DataFrame([(p, n, site) for p, own in counts.items() for n, site in zip(own, "xy", strict=True)])
+    frame.columns = ["p", "n", "site"]
+    result = run(frame, lists=None, pattern="p", pair="1,2", by="site", min_cell=10, workbook=tmp_path / "t.xlsx")
+    shown = {(e["group"].get("site", "(all)"), e["list"]): e["observed"] for e in result.document["completeness"]}
+    rows = rows_of(tmp_path / "t.xlsx", "Completeness")
+    cells = {(row.get("site", "(all)"), name): row[f"{name}: observed"] for row in rows for name in "123"}
+    assert {key: count for key, count in cells.items() if count} == shown
+    assert len(shown) < len(cells)
+
+
 def test_users_text_stays_text(run, table, tmp_path):
     labels = ["=1+1", "{=1+1}", "0-4", "1-4", "007", "http://example.org", "<r>a&b</r>", "_x0041_", "東京", "@x"]
     frame = pd.concat([table(**{"=by()": label}) for label in [*labels, "\x1b[2J", "😀" * 20_000]])

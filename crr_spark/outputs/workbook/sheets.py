@@ -114,20 +114,22 @@ def _header(field: str, level: float) -> str:
 
 def _lists_side_by_side(document: Document, entries: Sequence[Row]) -> tuple[list[Row], list[Column]]:
     """A row for each group, with the status of its estimate, and the columns of every list's completeness."""
-    by_list: dict[str, list[Row]] = {}
+    by_group: dict[tuple[Any, ...], dict[str, Row]] = {}
     for entry in entries:
-        by_list.setdefault(entry["list"], []).append(entry)
-    estimates = {
-        tuple(row["group"].items()): row for row in [*document.get("margins", ()), *views.first_estimates(document)]
-    }
+        by_group.setdefault(tuple(entry["group"].items()), {})[entry["list"]] = entry
+    every: list[Row] = [*document.get("margins", ()), *views.first_estimates(document)]
+    estimates = {tuple(row["group"].items()): row for row in every}
+    names = list(document["input"]["lists"])
     rows: list[Row] = []
-    for own in zip(*by_list.values(), strict=True):
-        estimate = estimates[tuple(own[0]["group"].items())]
-        judged = {name: estimate[name] for name in ("group", "status", "warning_codes")}
-        rows.append(judged | {"hides_a_list": any(entry["observed"] is None for entry in own)})
+    for group, own in by_group.items():
+        # Under --min-cell, a list's entry may be blank or absent.
+        hides_a_list = any(own.get(name, {}).get("observed") is None for name in names)
+        judged = {field: estimates[group][field] for field in ("group", "status", "warning_codes")}
+        rows.append(judged | {"hides_a_list": hides_a_list and bool(document["settings"].get("min_cell"))})
     columns = []
-    for name, own_entries in by_list.items():
-        for field, cells in flat_table.figures(own_entries).items():
-            header = _header(field, document["settings"]["level"])
-            columns.append(Column(f"{name}: {header}", cells, _COUNT if field == "observed" else _FORMATS["share"]))
+    for name in names:
+        for field in ("observed", "completeness", "completeness_low", "completeness_high"):
+            header = f"{name}: {_header(field, document['settings']['level'])}"
+            cells = [own.get(name, {}).get(field) for own in by_group.values()]
+            columns.append(Column(header, cells, _COUNT if field == "observed" else _FORMATS["share"]))
     return rows, columns
