@@ -71,7 +71,7 @@ def test_long_form_gives_what_the_column_of_times_does_on_either_engine(engine):
     table = people(1500)
     table.iloc[0, table.columns.get_loc("times")] = 70  # More than a pattern has bits for.
     options = {"covariates": "x", "by": "sex", "repeats": 1, "folds": 2, "learner": "gam"}
-    by_column = crr_spark.estimate(table, times="times", id="id", **options).to_dict()
+    by_column = crr_spark.estimate(table, times="times", id="id", **options, engine=engine).to_dict()
     by_record = crr_spark.estimate(records(table, "times"), **LONG, **options, engine=engine).to_dict()
     assert by_record["repeats"]["frequencies"] == by_column["repeats"]["frequencies"]
     for name in ("population", "population_high", "overlap"):
