@@ -405,6 +405,7 @@ class Document(TypedDict):
     rates: NotRequired[list[Rate]]
     rate_ratios: NotRequired[list[RateRatio]]
     trends: NotRequired[list[Trend]]
+    trend_unit: NotRequired[str]  # "year", "quarter" or "month", where the column's labels say so.
     standardised_rates: NotRequired[list[Rate]]
     standardised_rate_ratios: NotRequired[list[RateRatio]]
     standardised_trends: NotRequired[list[Trend]]
@@ -426,6 +427,7 @@ class Document(TypedDict):
     design_effect: NotRequired[float]  # The factor on the whole's variance, under --together.
     area_sums: NotRequired[AreaSums]
     sampled_clusters: NotRequired[SampledClusters]
+    public_warnings: NotRequired[list[Notice]]  # The warnings as --min-cell and --round word them.
     covariance: NotRequired[StoredCovariance]
     run: Run
 

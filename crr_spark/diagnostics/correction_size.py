@@ -35,6 +35,6 @@ class CorrectionSize(Statistic):
         def detail(row: int) -> str:
             if not excess[row]:
                 return f"in some groups {TOO_MANY_MATCHES.public_message}, by {in_groups:,.0f} in all"
-            return f"{TOO_MANY_MATCHES.public_message}, by {excess[row]:,.0f}"
+            return f"{TOO_MANY_MATCHES.public_message}, by {max(excess[row], 1):,.0f}"
 
         yield Finding(TOO_MANY_MATCHES, rows, detail)

@@ -9,6 +9,7 @@ import numpy as np
 from crr_spark.estimation.moments import estimate_by_group
 from crr_spark.estimation.statistic import Estimate, Finding, Problem, Statistic
 from crr_spark.inference.small_areas import numbered
+from crr_spark.text.cures import Cure
 from crr_spark.text.wording import group_condition, listing
 
 WITHOUT_OVERLAP = Problem(
@@ -63,15 +64,18 @@ class ThinGroups(Statistic):
         counted = by_row(cells.observed * lacking)
         bias = by_row(cells.unseen_bias)
         verb = "counts only its" if lacking.sum() == 1 else "count only their"
+        sharing = [Cure({"covariates": [variable.name for variable in plan.groups.variables]})]
         yield Finding(
             WITHOUT_OVERLAP,
             sums & (counted > 0),
             lambda row: f"with no overlap, {which} {verb} {counted[row]:,.0f} observed",
+            sharing,
         )
         yield Finding(
             SMALL_GROUPS,
             sums & (counted == 0) & (bias > _SMALL_COUNT_BIAS * se),
             lambda row: f"the groups' small overlaps inflate their sum by about {bias[row]:,.0f}",
+            sharing,
         )
 
 

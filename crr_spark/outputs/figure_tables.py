@@ -1,7 +1,6 @@
 """A result's tables as every output names them: their titles, their numbers, and what their intervals are about."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -134,12 +133,9 @@ def per(settings: Mapping[str, Any]) -> str:
 
 def trend_step(document: Document) -> str:
     """What a trend is the change for. Labels such as 2024-Q1 tell that, whatever their column is called."""
+    if unit := document.get("trend_unit"):
+        return unit
     column = time_column(document) or ""
-    labels = {str(label).casefold() for entry in document["estimates"] if (label := entry["group"].get(column))}
-    if labels and all(re.fullmatch(r"\d{4}[^\d.].+", label) for label in labels):
-        if all("q" in label for label in labels):
-            return "quarter"
-        return "year" if all(label.endswith(f"{(int(label[:4]) + 1) % 100:02}") for label in labels) else "month"
     last_word = "".join(words_of(column)[-1:])
     return last_word if last_word in ("year", "quarter", "month", "week", "day") else f"unit of {column}"
 

@@ -22,6 +22,9 @@ _DETAILED = 2  # The rows that a warning describes,
 _NAMED = 5  # and the further rows that it names.
 
 
+Cases = dict[str, tuple[Finding, int]]  # By the name of each row and pair that has a problem: the finding, and the row.
+
+
 class Fits(NamedTuple):
     """The cross-fits of one imputed copy, which is usually the only one."""
 
@@ -48,8 +51,16 @@ def describe(
         pooled.judge(statistics)
     min_cell = plan.settings.min_cell
     doubts = [notice for notice in noticed if notice.weakens and notice.code not in plan.settings.accept]
-    warnings = [doubt.published(advisor) for doubt in doubts] + list(_warnings(everything, advisor))
-    warnings += [notice.published(advisor) for notice in noticed if notice not in doubts]
+    cases = _cases(everything)
+
+    def worded_by(advisor: Advisor) -> list[schema.Notice]:
+        first = [doubt.published(advisor) for doubt in doubts]
+        last = [notice.published(advisor) for notice in noticed if notice not in doubts]
+        return [*first, *(_warning(problem, own, advisor) for problem, own in cases), *last]
+
+    warnings = worded_by(advisor)
+    # A stored result can be rounded later, when its warnings can no longer be worded anew.
+    public_warnings = [] if advisor.hides_counts else worded_by(advisor.hiding_counts())
     for doubt in doubts:
         rows = np.array([doubt.concerns(group) for group in groups])
         for pooled in everything:
@@ -60,6 +71,7 @@ def describe(
         "estimates": [entry for pooled in everything for entry in _entries(pooled)],
         "warnings": warnings,
         "patterns": _patterns(table),
+        **({"public_warnings": public_warnings} if public_warnings else {}),
         **{key: value for statistic in published for key, value in statistic.figures(everything[0]).items() if value},
     }
 
@@ -89,29 +101,30 @@ def _fit_rows(fits: Fits, analysis: int, method: str) -> list[FitRows]:
     return [FitRows(whole, rows[:1]), *own, FitRows(whole, rows[1 + len(own) :], 1 + len(own))]
 
 
-def _warnings(everything: Sequence[PooledEstimate], advisor: Advisor) -> Iterator[schema.Notice]:
-    """One for each problem, saying where it applies and what the analyst can do. Under --min-cell it has no figures."""
-    public = advisor.hides_counts
-    cases: dict[str, dict[str, tuple[Finding, int]]] = {}  # By code, and by the row and pair that have the problem.
-    problems: dict[str, Problem] = {}
+def _cases(everything: Sequence[PooledEstimate]) -> list[tuple[Problem, Cases]]:
+    """Each problem and where it applies, in order of importance."""
+    found: dict[str, tuple[Problem, Cases]] = {}
     for pooled in everything:
         pair = f"the pair {listing(pooled.first.analysis.assumption.names)}" if pooled.settings.all_pairs else ""
         for finding in pooled.findings:
-            problem = problems.setdefault(finding.problem.code, finding.problem)
+            problem, cases = found.setdefault(finding.problem.code, (finding.problem, {}))
             for row in np.flatnonzero(finding.rows).tolist():
                 subject = " in ".join(filter(None, (group_condition(pooled.groups[row]), pair)))
-                cases.setdefault(problem.code, {}).setdefault("" if problem.shared else subject, (finding, row))
-    for problem in sorted(problems.values(), key=lambda problem: problem.rank):
-        own = cases[problem.code]
-        subjects = list(own)
-        detailed = 1 if "" in subjects else _DETAILED  # Beside the whole's detail, its groups are only named.
-        sentences = [_sentence(subject, *own[subject], public) for subject in subjects[:detailed]]
-        if rest := subjects[detailed:]:
-            more = f" and {len(rest) - _NAMED:,} more" if len(rest) > _NAMED else ""
-            sentences.append(f"It also affects {'; '.join(rest[:_NAMED])}{more}.")
-        first_finding, _ = own[subjects[0]]
-        cures = [*first_finding.cures, *problem.cures]
-        yield warning(problem.code, " ".join([*sentences, problem.advice]), cures, advisor)
+                cases.setdefault("" if problem.shared else subject, (finding, row))
+    return sorted(found.values(), key=lambda each: each[0].rank)
+
+
+def _warning(problem: Problem, cases: Cases, advisor: Advisor) -> schema.Notice:
+    """It says where the problem applies and what the analyst can do. For publication it has no figures."""
+    subjects = list(cases)
+    detailed = 1 if "" in subjects else _DETAILED  # Beside the whole's detail, its groups are only named.
+    sentences = [_sentence(subject, *cases[subject], advisor.hides_counts) for subject in subjects[:detailed]]
+    if rest := subjects[detailed:]:
+        more = f" and {len(rest) - _NAMED:,} more" if len(rest) > _NAMED else ""
+        sentences.append(f"It also affects {'; '.join(rest[:_NAMED])}{more}.")
+    first_finding, _ = cases[subjects[0]]
+    cures = [*first_finding.cures, *problem.cures]
+    return warning(problem.code, " ".join([*sentences, problem.advice]), cures, advisor)
 
 
 def _sentence(subject: str, finding: Finding, row: int, public: bool) -> str:

@@ -61,7 +61,7 @@ def retabulated(stored: schema.Document, settings: Settings) -> schema.Document:
 
     estimates = first_estimates(document)
     if settings.is_rounded:  # The stored messages hold figures.
-        document["warnings"] = [_without_figures(notice) for notice in document["warnings"]]
+        document["warnings"] = _without_figures(stored)
     _drop_tables(document, len(estimates))
     check_request(
         [entry["group"] for entry in estimates], np.array([e["observed"] for e in estimates], float), settings
@@ -93,16 +93,21 @@ def _refuse_protected(stored: schema.Document, before: Mapping[str, Any]) -> Non
 
 
 def _drop_tables(document: schema.Document, rows: int) -> None:
-    for key in schema.TABLES:
+    for key in (*schema.TABLES, "trend_unit"):
         document.pop(key, None)  # type: ignore[misc]
     columns = {0, len(document["estimates"][rows - 1]["group"])}
     document["completeness"] = [entry for entry in document["completeness"] if len(entry["group"]) in columns]
     document["warnings"] = [notice for notice in document["warnings"] if notice["code"] not in _OF_TABLES]
 
 
-def _without_figures(notice: schema.Notice) -> schema.Notice:
-    message = f"The private result has the warning {notice['code']}. Its text is left out here, as it may hold counts."
-    return {"code": notice["code"], "message": message}
+def _without_figures(stored: schema.Document) -> list[schema.Notice]:
+    """The warnings in their public wording. One that has none keeps only its code."""
+    public = stored.get("public_warnings", [])
+    others = dict.fromkeys(notice["code"] for notice in stored["warnings"])
+    for notice in public:
+        others.pop(notice["code"], None)
+    message = "The private result has the warning {}. Its text is left out here, as it may hold counts."
+    return [*public, *(schema.Notice(code=code, message=message.format(code)) for code in others)]
 
 
 def _say_what_is_lacking(document: schema.Document, has_shared_errors: bool) -> None:

@@ -7,6 +7,7 @@ from typing import Any, cast
 
 from crr_spark import schema
 from crr_spark.disclosure.rounded_result import round_further_figures
+from crr_spark.disclosure.rounding import Rounding
 from crr_spark.errors import InputError
 from crr_spark.settings import Settings
 from crr_spark.tables.basis import Basis, first_estimates
@@ -56,9 +57,11 @@ def add_tables(document: schema.Document, settings: Settings, advisor: Advisor) 
             e for each in in_order for e in completeness(each.rows, each.sizes, each.exact.observed)
         ]
     if rounding := basis.rounding:
-        _refuse_small_whole(margin(()), settings)
+        _refuse_small_whole(margin(()), rounding)
         round_further_figures(document, rounding)
         tables["estimates"] = _with_smoothed(estimates(reported), document, basis)
+    if request.axis and request.axis.unit:
+        document["trend_unit"] = request.axis.unit
     for notice in _notices(request, tables, settings):
         document["warnings"].append(notice.published(advisor))
     found = {**document, **{key: table for key, table in tables.items() if table}}
@@ -110,12 +113,14 @@ def _from_rates(basis: Basis, request: Request, splits: list[Split], margin: Cal
     return tables
 
 
-def _refuse_small_whole(whole: Margin, settings: Settings) -> None:
+def _refuse_small_whole(whole: Margin, rounding: Rounding) -> None:
     if whole.rows.withheld[0]:
         raise InputError(
-            f"The whole population's estimate rests on a count under {settings.min_cell}, such as its overlap, and "
+            f"The whole population's estimate rests on a count under {rounding.min_cell}, such as its overlap, and "
             "would give that away. Lower --min-cell, or leave it out and keep the result private."
         )
+    if whole.exact.observed[0] < rounding.step:
+        raise InputError(f"Fewer people were observed than --round {rounding.step}. Round to a smaller step.")
 
 
 def _with_smoothed(rounded: list[schema.Estimate], document: schema.Document, basis: Basis) -> list[schema.Estimate]:

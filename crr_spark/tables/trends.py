@@ -20,6 +20,7 @@ OMITS_BLANKS = "trend_omits_blanks"
 _MANY_BLANKS = 0.02  # Of a series' people. If they all came from one end, they could pass for a trend.
 # A label's year and its place in the year, and the places that a year has.
 _PERIODS = {r"(\d{4})[- ]?q([1-4])": 4, r"(\d{4})[-/m](0[1-9]|1[0-2])": 12, r"(\d{4})[-/–](?:\d\d){1,2}()": 1}
+_UNITS = {1: "year", 4: "quarter", 12: "month"}
 
 Exposure = Callable[[pd.DataFrame], np.ndarray]  # From keys to the people at risk in each.
 
@@ -27,13 +28,14 @@ Exposure = Callable[[pd.DataFrame], np.ndarray]  # From keys to the people at ri
 class Axis(NamedTuple):
     column: str
     codes: np.ndarray  # Of its values, as keys have them.
-    position: np.ndarray  # Each value's, in years, quarters, months or the column's own units.
+    position: np.ndarray  # Each value's, in the `unit`.
+    unit: str  # Empty for the column's own.
 
     @classmethod
     def of(cls, column: str, labels: Sequence[object]) -> "Axis":
         """Raises InputError if the labels are no series."""
         codes = [code for code, label in enumerate(labels) if label is not None]
-        position = _positions([str(labels[code]).casefold() for code in codes])
+        position, unit = _positions([str(labels[code]).casefold() for code in codes])
         if position is None:
             raise InputError(
                 f"--trend needs numbers, quarters or months, and column {column!r} holds other values. Make a date "
@@ -44,19 +46,19 @@ class Axis(NamedTuple):
                 f"A trend needs at least three values of {column!r}, and there are {len(set(position))}. "
                 "Leave out --trend, and set two values against each other with --compare."
             )
-        return cls(column, np.array(codes), np.array(position))
+        return cls(column, np.array(codes), np.array(position), unit)
 
 
-def _positions(texts: list[str]) -> list[float] | None:
+def _positions(texts: list[str]) -> tuple[list[float] | None, str]:
     if all(re.fullmatch(r"-?\d+(\.\d+)?", text) for text in texts):
-        return list(map(float, texts))
+        return list(map(float, texts)), ""
     # 2009-10, 2010-11 and 2011-12 are years that begin in one and end in the next, and not three months.
     are_years = all(text[:4].isdecimal() and text.endswith(f"{(int(text[:4]) + 1) % 100:02}") for text in texts)
     for pattern, places in _PERIODS.items():
         found = [match for text in texts if (match := re.fullmatch(pattern, text))]
         if len(found) == len(texts) and (places == 1) == are_years:
-            return [int(match[1]) * places + int(match[2] or 0) for match in found]
-    return None
+            return [int(match[1]) * places + int(match[2] or 0) for match in found], _UNITS[places]
+    return None, ""
 
 
 def trends(basis: Basis, measure: Measure, axis: Axis, exposure_of: Exposure | None) -> Iterator[dict[str, Any]]:
@@ -112,4 +114,5 @@ def trends(basis: Basis, measure: Measure, axis: Axis, exposure_of: Exposure | N
         }
     figures = {name: shown(values, found.known) for name, values in columns.items()}
     for number, group in enumerate(named(basis, others)):
-        yield {"group": group, **found.judged(number), **{name: own[number] for name, own in figures.items()}}
+        own = {name: values[number] for name, values in figures.items()}
+        yield {"group": group, **found.judged(number), **own}

@@ -82,6 +82,10 @@ class Advisor:
         """Whether the run is for publication, so that no message may hold a count or a value of the data."""
         return bool(self.settings.get("min_cell") or self.settings.get("round"))
 
+    def hiding_counts(self) -> "Advisor":
+        """The advisor of the same run, were it for publication."""
+        return Advisor({**self.settings, "round": 1}, self.accepts)
+
     def advise(self, finding: str, cures: Sequence[Cure]) -> Advice:
         """The finding, followed by a sentence for each cure that would change this run and not be refused."""
         sentences = [finding]

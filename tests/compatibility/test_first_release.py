@@ -46,6 +46,7 @@ def test_the_config_gives_the_same_result(rerun, same):
             factor = (high - raw) / (raw - low)
             se = (high - raw) / (factor - 1) * math.sqrt(math.expm1((math.log(factor) / z) ** 2))
             step["band_low"] = max(step["observed"], raw - z * se)
+    now["differences"] = [{key: entry[key] for key in then["differences"][0]} for entry in now["differences"]]
     same(then, now, keys=FIGURES)
     assert then["input"].items() <= now["input"].items()
     assert then["settings"].items() <= now["settings"].items()

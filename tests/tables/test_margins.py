@@ -61,6 +61,8 @@ def test_a_margin_outgrows_its_groups_small_overlaps_but_not_a_group_with_none(r
     men = registry.entry(counted, "margins", sex="M")
     assert (men["status"], men["population_high"]) == ("weak", None)
     assert registry.entry(counted, "margins", sex="F")["status"] == "ok"
+    cures = {notice["code"]: notice.get("cure") for notice in counted.warnings}
+    assert cures["group_without_overlap"] == {"covariates": ["year", "band", "sex"]}
 
 
 def test_a_suspicion_about_the_input_reaches_every_table(registry):

@@ -122,3 +122,12 @@ def test_a_small_whole_and_unrounded_margins_are_refused(registry):
         registry.estimate(table, count="n", by="sex", margins=True, min_cell=10)
     with pytest.raises(InputError, match=r"would give away each one that --min-cell blanks. Pass --round 5"):
         registry.estimate(margins=True, min_cell=10, round=1)
+    with pytest.raises(InputError, match="Fewer people were observed than --round 100000"):
+        registry.estimate(round=100_000)
+
+
+def test_a_stored_results_warnings_are_published_as_the_runs_own_would_be(registry_of):
+    registry = registry_of(cases=30)
+    direct = registry.estimate(margins=True, min_cell=10).warnings
+    assert "few_overlaps" in [notice["code"] for notice in direct]
+    assert registry.estimate().tabulate(margins=True, min_cell=10).warnings == direct
