@@ -32,3 +32,4 @@ trend: date_year
 compare: [M, F]
 min_cell: 5
 output: out
+workbook: out/tables.xlsx
