@@ -256,6 +256,7 @@ class AssumptionChoice(TypedDict):
     first_pair: list[str]
     evidence: PairEvidence
     detectable_odds_ratio: float | None  # Of the first pair: the least that the other lists had the power to find.
+    most_dependent: NotRequired[bool]  # Whether the first pair departs most clearly of all from independence.
 
 
 # A step holds from <= value < to. Dates are ISO text, and both ends are null for missing values.

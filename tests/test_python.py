@@ -80,15 +80,19 @@ def test_the_notebooks_use_only_public_names(programs):
         assert used <= {"notebook", *crr_spark.__all__}, path.name
 
 
-def test_the_worked_example_runs_and_gives_its_sentence(programs, tmp_path, monkeypatch, capsys):
-    page = (programs.root / "docs" / "example.md").read_text()
+def test_the_worked_example_runs_and_gives_its_figures(programs, tmp_path, monkeypatch):
+    example = programs.root / "examples" / "registry"
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
-    for command in re.findall(r"^crr (estimate .*)", page.replace("\\\n", ""), re.MULTILINE):
-        main([*command.split(), "--no-mlflow"])
-    shown, sentence = capsys.readouterr().out, page.rpartition("\n\n> ")[2]
-    population, low, high = re.findall(r"Population: ([\d,]+) \(95% interval ([\d,]+) to ([\d,]+)", shown)[-1]
-    assert all(f"{round(int(n.replace(',', '')), -2):,}" in sentence for n in (population, low, high))
+    cases, _ = runpy.run_path(str(example / "make_files.py"))["make_files"](tmp_path, seed=0)
+    main(["estimate", "--config", str(example / "registry.yaml"), "--no-mlflow"])
+    result = crr_spark.read_result("out")
+    page = (programs.root / "docs" / "example.md").read_text()
+    low, high = result.interval
+    assert result.status == "ok"
+    assert low < len(cases) < high
+    assert all(f"{figure:,.0f}" in page for figure in (len(cases), round(result.population, -2), round(high, -2)))
+    assert f"{-result.document['standardised_trends'][0]['change']:.1%}" in page
+    assert (tmp_path / "out" / "tables.xlsx").stat().st_size
 
 
 def test_a_result_holds_no_credentials():

@@ -33,6 +33,7 @@ class AutomaticChoice(NamedTuple):
     evidence: PairEvidence
     detectable: float  # The first pair's odds ratio that the test had the power to find. It can be infinite.
     obstacle: Literal["no_estimate", "min_cell"] | None  # What kept the average from replacing an unconfirmed pair.
+    is_most_dependent: bool = False  # Whether the lists are dependent, and the first pair most clearly so.
 
     @property
     def name(self) -> str:
@@ -55,7 +56,9 @@ def choose_assumption(table: CaptureTable, check: ListCheck, settings: Settings)
         return AutomaticChoice(evidence, detectable, None)
     if evidence != "not_everywhere" and not _has_estimate(table.imputed_copy(0), settings):
         return AutomaticChoice(evidence, detectable, "no_estimate")
-    return AutomaticChoice(evidence, detectable, None if is_publishable(table, settings) else "min_cell")
+    is_most_dependent = check.dependent and not np.abs(test.z).argmax()
+    obstacle: Literal["min_cell"] | None = None if is_publishable(table, settings) else "min_cell"
+    return AutomaticChoice(evidence, detectable, obstacle, bool(is_most_dependent))
 
 
 def is_publishable(table: CaptureTable, settings: Settings) -> bool:

@@ -46,6 +46,7 @@ class ChosenAssumption(Statistic):
             "first_pair": list(pooled.first.fit.table.lists[:2]),
             "evidence": self.choice.evidence,
             "detectable_odds_ratio": detectable if is_shown else None,
+            "most_dependent": self.choice.is_most_dependent,
         }
         return {"assumption_choice": entry}
 

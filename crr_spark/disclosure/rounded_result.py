@@ -30,6 +30,10 @@ def round_further_figures(document: Document, rounding: Rounding) -> None:
     found["patterns"] = [pattern for pattern in patterns if pattern["observed"]]
     found["settings"] = without_review_counts(exact["settings"], rounding.min_cell) | {"expect": []}
     found |= {key: way(exact[key], rounding) for key, way in _WAYS.items() if key in exact}
+    if variance := exact.get("variance"):  # Each source's share in per cent, of the rounded standard error's square.
+        total = sum(variance.values())
+        square = float(rounding.up(np.sqrt(total))) ** 2
+        found["variance"] = {name: round(own / max(total, 1e-300), 2) * square for name, own in variance.items()}
     found["warnings"] = [*exact["warnings"], *_notices(rounding)]
     document.clear()  # type: ignore[attr-defined]
     document.update({key: value for key, value in found.items() if value or key == "patterns"})  # type: ignore[typeddict-item]

@@ -20,6 +20,7 @@ from crr_spark.text.wording import group_condition, listing
 
 _DETAILED = 2  # The rows that a warning describes,
 _NAMED = 5  # and the further rows that it names.
+_LONG_NAME = 50  # Characters. With longer names it describes one row, and names one more.
 
 
 Cases = dict[str, tuple[Finding, int]]  # By the name of each row and pair that has a problem: the finding, and the row.
@@ -117,11 +118,14 @@ def _cases(everything: Sequence[PooledEstimate]) -> list[tuple[Problem, Cases]]:
 def _warning(problem: Problem, cases: Cases, advisor: Advisor) -> schema.Notice:
     """It says where the problem applies and what the analyst can do. For publication it has no figures."""
     subjects = list(cases)
-    detailed = 1 if "" in subjects else _DETAILED  # Beside the whole's detail, its groups are only named.
+    has_long_names = max(map(len, subjects)) > _LONG_NAME
+    # Beside the whole's detail, its groups are only named.
+    detailed = 1 if "" in subjects or has_long_names else _DETAILED
+    named = 1 if has_long_names else _NAMED
     sentences = [_sentence(subject, *cases[subject], advisor.hides_counts) for subject in subjects[:detailed]]
     if rest := subjects[detailed:]:
-        more = f" and {len(rest) - _NAMED:,} more" if len(rest) > _NAMED else ""
-        sentences.append(f"It also affects {'; '.join(rest[:_NAMED])}{more}.")
+        more = f" and {len(rest) - named:,} more" if len(rest) > named else ""
+        sentences.append(f"It also affects {'; '.join(rest[:named])}{more}.")
     first_finding, _ = cases[subjects[0]]
     cures = [*first_finding.cures, *problem.cures]
     return warning(problem.code, " ".join([*sentences, problem.advice]), cures, advisor)

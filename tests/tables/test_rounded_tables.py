@@ -46,7 +46,7 @@ def test_every_count_is_rounded_and_none_is_small(registry_of, seed, options):
         assert len(counts) > 200
         assert [each for each in counts if each[1] % options.get("round", 5)] == []
         assert not [n for name, n in counts if name in ("observed", "overlap") and 0 < n < options.get("min_cell", 0)]
-        assert not {"covariance", "variance", "area_sums"} & result.document.keys()
+        assert not {"covariance", "public_warnings", "area_sums"} & result.document.keys()
         assert "197" not in str(result.document["settings"])
         for notice in result.warnings:
             assert not re.search(r"only \d+ of|\d+ records", notice["message"])
