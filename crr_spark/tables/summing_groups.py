@@ -61,9 +61,11 @@ def margin_of(basis: Basis, columns: Sequence[str]) -> Margin:
     sizes = ListSizes(names, *(np.where(is_stored, each[:, stored], (weights @ each.T).T) for each in arrays))
     rows = exact
     if rounding := basis.rounding:
-        # A pair's estimate is a formula in its overlap and the people on each list alone.
+        # A pair's estimate is a formula in its overlap and the people on each list alone. Others divide by
+        # their scarcest count, such as the people who are listed exactly twice.
         is_paired = [name in basis.lists and len(basis.lists) == 2 for name in names]
-        rows = exact.rounded(rounding, sizes.records[is_paired] - exact.overlap)
+        scarcest = np.where(is_stored, basis.scarcest[stored], weights @ basis.scarcest)
+        rows = exact.rounded(rounding, np.vstack([sizes.records[is_paired] - exact.overlap, scarcest]))
     return Margin(keys, weights, exact, sizes, rows)
 
 

@@ -131,3 +131,9 @@ def test_a_stored_results_warnings_are_published_as_the_runs_own_would_be(regist
     direct = registry.estimate(margins=True, min_cell=10).warnings
     assert "few_overlaps" in [notice["code"] for notice in direct]
     assert registry.estimate().tabulate(margins=True, min_cell=10).warnings == direct
+
+
+def test_one_lists_estimate_is_blank_where_few_are_listed_exactly_twice(registry):
+    table = pd.DataFrame({"sex": list("FFFMMM"), "times": [1, 2, 3] * 2, "n": [300, 4, 30, 400, 90, 20]})
+    result = registry.estimate(table, lists=[], times="times", count="n", by="sex", margins=True, min_cell=10)
+    assert [registry.entry(result, "margins", sex=sex)["population"] for sex in "FM"] == [None, 1400]
