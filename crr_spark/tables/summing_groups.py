@@ -18,6 +18,8 @@ from crr_spark.tables.completeness import ListSizes
 from crr_spark.tables.margin_status import judge_sums
 from crr_spark.tables.rows import Rows
 
+_NEGLIGIBLE_BIAS = 0.1  # Standard errors. A bias of that much costs an interval a thousandth of its coverage.
+
 
 class Margin(NamedTuple):
     """The people, split by some of the --by columns. With none it is the whole, and with all it is the groups."""
@@ -87,6 +89,9 @@ def summed(basis: Basis, weights: csr_array, groups: Sequence[schema.Group]) -> 
         covariance=covariance,
     )
     low, high = population_bounds(size, settings.level, settings.interval)
+    # Each small group's own estimate is a little high, and in a sum that does not average out.
+    inflation = np.maximum(weights @ basis.inflation - _NEGLIGIBLE_BIAS * size.se, 0)
+    low = np.maximum(low - inflation, np.minimum(low, observed))
     if keyless := keyless_of_sums(basis, weights):
         reach = keyless.reach(high - size.population, size.population, normal_quantile(settings.level))
         high = np.where(keyless.share > 0, size.population + reach, high)
