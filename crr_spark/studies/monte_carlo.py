@@ -38,16 +38,17 @@ def one_run(scenario: Scenario, population: int, contenders: Contenders, seed: i
         first = document["estimates"][0]["lists"]
         for row in document["estimates"]:
             if row["lists"] == first and not row["group"]:
+                low = row["population_low"] or 0
                 high = np.inf if row["population_high"] is None else row["population_high"]
                 found.append(
                     {
                         "contender": name,
                         "method": row["method"],
                         "population": population,
-                        "error": (row["population"] or row["observed"]) / population - 1,
+                        "error": (row["population"] or row["observed"] or 0) / population - 1,
                         "se": (row["population_se"] or 0) / population,
-                        "width": (high - row["population_low"]) / population,
-                        "covered": row["population_low"] <= population <= high,
+                        "width": (high - low) / population,
+                        "covered": low <= population <= high,
                         "flagged": row["status"] != "ok",
                         "warnings": document["warnings"],
                     }
