@@ -1,4 +1,4 @@
-"""`make keywords`: write the editors' stub and the manual's table of keywords, both from the settings."""
+"""`make keywords`: write the editors' stub from the settings."""
 
 import inspect
 import re
@@ -10,12 +10,9 @@ from types import NoneType, UnionType
 from typing import Union, get_args, get_origin
 
 import crr_spark
-from crr_spark.settings import FIELDS
 
 ROOT = Path(__file__).parents[1]
 STUB = ROOT / "crr_spark" / "__init__.pyi"
-PAGE = ROOT / "docs" / "python.md"
-TABLE_HEAD = "| keyword | type | default | meaning |\n|---|---|---|---|\n"
 
 
 def type_name(annotation):
@@ -53,17 +50,5 @@ def wrapped(line):
     return textwrap.wrap(line, 116, subsequent_indent=re.match(" *", line)[0]) or [""]
 
 
-def page():
-    rows = []
-    for keyword in keywords():
-        meaning = FIELDS[keyword.name].description if keyword.name in FIELDS else "A YAML file of settings."
-        default = "" if keyword.default in (None, ()) else f"`{keyword.default!r}`"
-        cells = [f"`{keyword.name}`", f"`{type_name(keyword.annotation).removesuffix(' | None')}`", default, meaning]
-        rows.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |\n")
-    before, _, after = PAGE.read_text("utf-8").partition(TABLE_HEAD)
-    return before + TABLE_HEAD + "".join(rows) + re.sub(r"\A(\|.*\n)*", "", after)
-
-
 if __name__ == "__main__":
     STUB.write_text(stub(), "utf-8")
-    PAGE.write_text(page(), "utf-8")

@@ -21,11 +21,10 @@ def test_every_setting_is_a_typed_and_described_keyword():
     assert all(f"\n{name}\n" in crr_spark.estimate.__doc__ for name in list(parameters)[1:])
 
 
-def test_the_stub_and_the_reference_are_current(programs):
+def test_the_stub_is_current(programs):
     writer = runpy.run_path(programs.root / "docs" / "write_keywords.py")
     stored, fresh = (ast.dump(ast.parse(text)) for text in (writer["STUB"].read_text("utf-8"), writer["stub"]()))
     assert stored == fresh, "run `make keywords`"
-    assert writer["PAGE"].read_text("utf-8") == writer["page"](), "run `make keywords`"
 
 
 def test_help_has_sections_choices_and_examples(capsys):

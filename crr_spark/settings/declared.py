@@ -63,7 +63,7 @@ _run = partial(_option, "Running, publishing and scheduling")
 
 
 class Settings(BaseModel):
-    """After a change here, run `make keywords`, which writes the typed keywords and their page of the manual."""
+    """After a change here, run `make keywords`, which writes the typed keywords for editors."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
