@@ -5,6 +5,10 @@ python benchmarks/blanks.py --timing local|spark [--shapes long wide]
 
 Each run's row is added to the file as it ends, and a run that is there already is not repeated. The estimates come
 from long-form records, with no option beyond the columns. The first few runs are also made with `--impute none`.
+
+Each design has 8,000 people, and the group that is reported is one value of the blank column. The timing takes
+`registry` with the covariate `region` complete and then 15% blank. Spark's second run has warm workers, which
+flatters it.
 """
 
 import argparse

@@ -1,9 +1,11 @@
-"""Estimates from records that disagree, against the truth, for docs/keys.md.
+"""Estimates from records that disagree, against the truth, for docs/merging.md.
 
 python benchmarks/merged_records.py [--runs N] [--covariate] [NAME ...]
 
 Cases begin evenly over 2021 to 2025, at 4,000 a year. Two sources list them, and each record
 has its own date, on average 45 days after the onset. With --covariate, a number bears on both lists.
+
+The truth goes by the onset.
 """
 
 import argparse

@@ -4,6 +4,9 @@ python benchmarks/partial_lists.py [CASE ...] [--runs N] [--jobs 2]
 
 20,000 people live in four regions of about equal size, and list b skips the first. The lists hold about 0.5 and 0.4 of
 the people where they operate. Each case is judged on the whole, and on the skipped region.
+
+Under "age" both lists miss the old more often, and the skipped region is older. Where the regions differ, the first
+list's log odds vary between them with that standard deviation, so the assumption is false.
 """
 
 import argparse

@@ -7,6 +7,9 @@ and each of its records stands for 1/π1 people. The doubly robust estimate of t
 
 where w is the number of the place's records for each person on both lists, among like people. Neither π1 nor w knows
 the place. The same holds with the lists exchanged, and arrays have a `side` for each: 0 where the first list is alone.
+
+Corrections for linkage and erroneous records apply to the borrowed chance too, and every record in the skipped place
+counts as unlinked. --odds-ratios also multiply the odds of being missed there.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""The records that --skip-blank-keys set aside, by reported row."""
+"""The records that --skip-blank-keys set aside, by reported row.
+
+A record that is also blank in a --by column could be any group's, so it widens the intervals of them all.
+"""
 
 from collections.abc import Sequence
 

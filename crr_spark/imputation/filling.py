@@ -1,4 +1,7 @@
-"""The imputed copies. Only people with a blank differ between them, so only they are written out for each."""
+"""The imputed copies. Only people with a blank differ between them, so only they are written out for each.
+
+Several blank columns are filled in turn, each given those before it. A record with no key is not imputed.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial

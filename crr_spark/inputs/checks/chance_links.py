@@ -1,4 +1,7 @@
-"""Links between records that are no more alike than strangers, as when each list numbers its own people."""
+"""Links between records that are no more alike than strangers, as when each list numbers its own people.
+
+Agreement is Cohen's kappa or, where higher, a category's adjusted Rand index or a number's rank correlation.
+"""
 
 import math
 from itertools import combinations

@@ -1,6 +1,8 @@
 """The ledger: from the rows that were read to the people, with each loss and its reason.
 
 Every figure comes from counts that the readers made anyway.
+
+With --count or --totals every figure counts people. A list's size is its people plus its records with no key.
 """
 
 from collections import Counter

@@ -2,6 +2,8 @@
 
 That alone is no fault. A dropped record may be of another disease or another year's illness, and then says nothing
 about the kept one. The sign of a cut link is that the dropped record stands in the place of a kept one.
+
+The harm is measured by Petersen's estimate, pooled over the pairs of lists, on the sample of keys.
 """
 
 import math

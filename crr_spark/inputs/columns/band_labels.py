@@ -1,4 +1,8 @@
-"""The labels of bands and of calendar periods, and their order. A label follows from the rule, and not the data."""
+"""The labels of bands and of calendar periods, and their order. A label follows from the rule, and not the data.
+
+A band runs from its edge up to, and not including, the next. Whole edges are labelled in completed units, so 14.9 is
+in `0-14`. With a fractional or negative edge the labels read `18.5 to under 25`.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""--recode: new values for some of a column's. Only its distinct values are looked at outside the engine."""
+"""--recode: new values for some of a column's. Only its distinct values are looked at outside the engine.
+
+Values match as they do in --where. The rules apply all at once, so two values can swap.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress

@@ -1,4 +1,9 @@
-"""The two readers of the `deltalake` package, and the features of a Delta table that each can serve."""
+"""The two readers of the `deltalake` package, and the features of a Delta table that each can serve.
+
+Deletion vectors and column mapping need `DeltaTable.scan`, which 1.7 has. Its rows come in no fixed order, so the row
+number in an error is only a hint. Type widening is read from `deltalake` 1 on, unless the table also has deletion
+vectors, or has partitions and pyarrow is older than 16.
+"""
 
 import re
 from importlib import metadata

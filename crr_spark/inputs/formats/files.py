@@ -1,4 +1,7 @@
-"""What a source is: where it lies, and which files it holds."""
+"""What a source is: where it lies, and which files it holds.
+
+A path that exists on the driver's disk means that file. Any other path, and any URI, goes to Spark.
+"""
 
 import bz2
 import gzip

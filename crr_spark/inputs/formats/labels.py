@@ -1,4 +1,9 @@
-"""Columns whose codes have labels, as Stata, SPSS and R's haven keep them."""
+"""Columns whose codes have labels, as Stata, SPSS and R's haven keep them.
+
+A labelled value becomes its label. A code that --yes, --missing or --where names stays a code, and so does a whole
+column that --where compares by order. A list coded 1 and 0 needs no --yes, unless its labels hint that 1 means "not
+listed".
+"""
 
 import re
 from collections.abc import Mapping

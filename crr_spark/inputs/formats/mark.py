@@ -1,4 +1,7 @@
-"""Program MARK's .inp files. A record is a capture history, a count for each group, any covariates and a semicolon."""
+"""Program MARK's .inp files. A record is a capture history, a count for each group, any covariates and a semicolon.
+
+Inside an archive or a folder, or when compressed, such a file needs --pattern history --count count.
+"""
 
 import re
 from collections.abc import Iterator

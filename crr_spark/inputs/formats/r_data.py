@@ -1,4 +1,8 @@
-"""R's .rds and .rda files: data frames of any class, matrices, contingency tables, and lists of those."""
+"""R's .rds and .rda files: data frames of any class, matrices, contingency tables, and lists of those.
+
+Row names that are text become the column `rownames`, and a matrix with no column names has `V1`, `V2` and so on. A
+column that is itself a list or a matrix is left out, and is an error if an option names it.
+"""
 
 import math
 from functools import partial

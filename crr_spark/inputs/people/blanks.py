@@ -2,6 +2,10 @@
 
 Merging fills a record's blank from the person's other records, more often for people on more lists. "Missing" as a
 level would then reveal the lists. A blank that belongs to the person is on all of their records, and is a fair level.
+
+A few stray disagreements change nothing. Imputation starts where at least 3 people's records disagree, and the blanks
+that this rate explains number √N/10 or more, for N people, and are at least a fifth of the column's blanks. It then
+fills all of that column's blanks.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""A row gives two lists' sizes and their overlap: the marked, the caught and the recaptured."""
+"""A row gives two lists' sizes and their overlap: the marked, the caught and the recaptured.
+
+Each size includes the overlap. A row is read as three rows of counts, which is what `input.rows` and --records show.
+"""
 
 from dataclasses import replace
 from functools import reduce

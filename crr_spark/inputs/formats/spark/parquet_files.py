@@ -1,4 +1,7 @@
-"""Parquet, scanned by Spark, with the time zones that Spark itself would drop."""
+"""Parquet, scanned by Spark, with the time zones that Spark itself would drop.
+
+A folder takes its zones from its first file. If a remote one is too large to fetch, the session's zone is used.
+"""
 
 import re
 from pathlib import Path

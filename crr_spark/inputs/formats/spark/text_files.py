@@ -1,4 +1,8 @@
-"""Large or remote text, parsed by Spark, with guards where its parsers would pass over a fault."""
+"""Large or remote text, parsed by Spark, with guards where its parsers would pass over a fault.
+
+The files of a remote folder must have their columns in one order. A last-column value that spans lines, and ends in
+what looks like a whole row, is refused as an unclosed quote.
+"""
 
 from typing import TYPE_CHECKING
 
