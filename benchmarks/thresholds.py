@@ -4,6 +4,12 @@ python benchmarks/thresholds.py [--runs 200]
 
 Each run is fitted once, and then judged again with one threshold at a time moved. The runs are those of
 scorecard.py and real_covariates.py.
+
+As set, 1.2% of the sound runs are `weak` and 4.2% are `ok` and wrong, 9.2% of the rough runs are `ok` and wrong, and
+every hopeless run is `weak`. Halving the evidence for `poor_fit` flags 17.4% of the sound runs, and halving its shift
+2.8%. Halving the threshold of `small_levels` flags 8.8%, and that of `unstable_across_repeats` 9.8%. Doubling that of
+`small_levels` flags only 73.3% of the hopeless runs. Those of `depends_on_floor`, `level_without_overlap` and
+`few_records_dominate` move no figure by more than 0.2 points. The other warnings have not been swept.
 """
 
 import argparse
