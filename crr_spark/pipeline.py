@@ -47,7 +47,6 @@ from crr_spark.settings import Settings, limits
 from crr_spark.tables import TABLES
 from crr_spark.tables.document import Fits, describe
 from crr_spark.tables.request import check_request
-from crr_spark.tables.sampled_margins import with_sampled_margins
 from crr_spark.tables.sensitivity import Sensitivity
 from crr_spark.tables.tabulating import add_tables
 from crr_spark.tables.tipping_points import TippingPoints
@@ -164,9 +163,7 @@ def _run(
     if min_cell:
         withhold(document, table, revealed, min_cell)
     with timings.stage("estimate", "Making the tables"):
-        exact = document.copy()
         add_tables(document, settings, advisor)
-        with_sampled_margins(document, exact, settings)
     return document, rows
 
 

@@ -31,6 +31,7 @@ class Basis:
     modelled: bool  # Whether a group with no overlap has an estimate from the models.
     copies: int
     lists: list[str]  # That the estimate uses.
+    clusters: schema.SampledClusters | None  # Under --weights.
     settings: Settings
     labels: dict[str, list[Any]]  # As `keys_of` gives them,
     keys: pd.DataFrame  # with a row for each of the `parts`.
@@ -72,7 +73,7 @@ class Basis:
         by_list = stored["records"], stored["members"]
         records, members = (np.reshape(list(each.values()), (-1, len(estimates))) for each in by_list)
         sizes = ListSizes(list(stored["records"]), records, members)
-        facts = stored["modelled"], stored["copies"], estimates[0]["lists"], settings
+        facts = stored["modelled"], stored["copies"], estimates[0]["lists"], document.get("sampled_clusters"), settings
         return cls(rows, sizes, array("scarcest"), array("inflation"), *facts, *keys_of(rows.groups))
 
     @property

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from crr_spark import schema
+from crr_spark.diagnostics.few_clusters import FEW, FEW_SAMPLED
 from crr_spark.inference.cells import FEW_RECORDS
 from crr_spark.tables.basis import Basis
 
@@ -18,6 +20,7 @@ _OF_SMALL_GROUPS = (
     *("below_observed", "contradicted_by_other_lists", "few_records_dominate", "unstable_across_repeats"),
     *("few_copies", "wide_interval", "seems_complete", "methods_disagree", "few_clusters"),
 )
+_OF_UNSAMPLED_AREAS = ("extrapolated_groups", "level_without_overlap")
 _INHERITED = 0.1  # The share of a sum's people, or of its unseen, whose other faults are the sum's.
 _SMALL_COUNT_BIAS = 0.5  # Standard errors.
 
@@ -69,6 +72,14 @@ def judge_sums(basis: Basis, weights: csr_array, se: np.ndarray) -> Judgement:
             as_the_whole = flagged[0] & ((among @ flagged > 0) | ~flagged[1:].any())
             found[code] = identified & (as_the_whole | (np.maximum(*shares) > _INHERITED))
 
+    # With no models, each group's own rates hide how its few clusters differ.
+    if basis.clusters and basis.modelled and basis.columns:
+        # A sum outgrows its groups' lack of clusters. Its sampled areas then stand for its others, by design.
+        has_enough = _effective_clusters(basis.clusters, csr_array(among[:, 1:])) >= FEW
+        for code in (FEW_SAMPLED.code, *(_OF_UNSAMPLED_AREAS if basis.settings.small_areas else ())):
+            if code in found and code not in rows.codes[0]:
+                found[code] &= ~has_enough
+
     by_chance = nested | has.get("contradicted_by_other_lists", no_row) | (variance == 0)
     has_no_end = among @ (np.isinf(rows.high) & rows.identified & ~by_chance) > 0
     as_the_whole = np.isinf(rows.high[0]) and not (without_overlap.any() or has_no_end.any())
@@ -78,3 +89,12 @@ def judge_sums(basis: Basis, weights: csr_array, se: np.ndarray) -> Judgement:
     kinds, kind = np.unique(flags, axis=0, return_inverse=True)
     codes = [[name for name, flag in zip(names, each, strict=True) if flag] for each in kinds]
     return Judgement(identified, unbounded, [list(codes[number]) for number in kind.ravel()])
+
+
+def _effective_clusters(stored: schema.SampledClusters, among: csr_array) -> np.ndarray:
+    """Kish's number for each sum, as `few_clusters.py` has it for a group. `among` is [sum, group]."""
+    shape = among.shape[1], max(stored["cluster"], default=0) + 1
+    sizes = among @ csr_array((stored["weight"], (stored["group"], stored["cluster"])), shape)
+    people = np.ravel(sizes.sum(axis=1)) + among @ np.array(stored["alone"])
+    squares = np.ravel(sizes.power(2).sum(axis=1)) + among @ np.array(stored["squares_alone"])
+    return np.asarray(people**2 / np.maximum(squares, 1e-300))

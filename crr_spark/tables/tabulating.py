@@ -10,7 +10,7 @@ from crr_spark.disclosure.rounded_result import round_further_figures
 from crr_spark.disclosure.rounding import Rounding
 from crr_spark.errors import InputError
 from crr_spark.settings import Settings
-from crr_spark.tables.basis import Basis, first_estimates
+from crr_spark.tables.basis import Basis
 from crr_spark.tables.completeness import completeness
 from crr_spark.tables.contrasts import Measure
 from crr_spark.tables.crude_and_standardised import Rates, crude_rates, standardised_rates
@@ -19,6 +19,7 @@ from crr_spark.tables.request import Request
 from crr_spark.tables.rows import entries
 from crr_spark.tables.shares import shares
 from crr_spark.tables.small_areas import with_small_areas
+from crr_spark.tables.smoothed_rows import add_smoothed
 from crr_spark.tables.summing_groups import Margin, margin_of
 from crr_spark.tables.trends import OMITS_BLANKS, trends
 from crr_spark.text.cures import Adding, Advisor, Cure
@@ -44,13 +45,16 @@ def add_tables(document: schema.Document, settings: Settings, advisor: Advisor) 
     reported = list(dict.fromkeys([(), every]))
     splits = _subsets(every) if settings.margins else reported
 
-    def estimates(chosen: Sequence[Split]) -> list[schema.Estimate]:
-        return [entry for split in chosen for entry in entries(margin(split).rows, basis.lists, method, settings.level)]
+    def estimates(chosen: Sequence[Split]) -> Iterator[schema.Estimate]:
+        for each in map(margin, chosen):
+            own = list(entries(each.rows, basis.lists, method, settings.level))
+            add_smoothed(own, each, basis, document)
+            yield from own
 
     tables = _from_populations(basis, request, splits, margin)
     tables |= _from_rates(basis, request, splits, margin)
     if settings.margins:
-        tables["margins"] = estimates(splits)
+        tables["margins"] = list(estimates(splits))
     if settings.margins or basis.rounding:
         in_order = map(margin, dict.fromkeys([*reported, *splits]))
         tables["completeness"] = [
@@ -58,8 +62,8 @@ def add_tables(document: schema.Document, settings: Settings, advisor: Advisor) 
         ]
     if rounding := basis.rounding:
         _refuse_small_whole(margin(()), rounding)
+        tables["estimates"] = list(estimates(reported))
         round_further_figures(document, rounding)
-        tables["estimates"] = _with_smoothed(estimates(reported), document, basis)
     if request.axis and request.axis.unit:
         document["trend_unit"] = request.axis.unit
     for notice in _notices(request, tables, settings):
@@ -121,23 +125,6 @@ def _refuse_small_whole(whole: Margin, rounding: Rounding) -> None:
         )
     if whole.exact.observed[0] < rounding.step:
         raise InputError(f"Fewer people were observed than --round {rounding.step}. Round to a smaller step.")
-
-
-def _with_smoothed(rounded: list[schema.Estimate], document: schema.Document, basis: Basis) -> list[schema.Estimate]:
-    """The rounded entries, with any figures for small areas rounded too."""
-    rounding = basis.rounding
-    if not (rounding and basis.settings.small_areas):
-        return rounded
-    exact = {tuple(entry["group"].values()): entry for entry in first_estimates(document)}
-    ways = {"smoothed": rounding.nearest, "smoothed_low": rounding.down, "smoothed_high": rounding.up}
-    for entry in rounded:
-        own: Any = exact[tuple(entry["group"].values())]
-        least = entry["observed"]
-        for name, way in ways.items():
-            is_blank = least is None or own[name] is None
-            floor = least if least and own["smoothed_low"] >= own["observed"] else 0
-            entry[name] = None if is_blank else max(float(way(own[name])), floor)  # type: ignore[literal-required]
-    return rounded
 
 
 def _notices(request: Request, tables: Tables, settings: Settings) -> Iterator[InputNotice]:

@@ -60,7 +60,9 @@ def test_the_census_job_gives_every_district_and_each_age_and_sex(job):
     assert "ok" not in {each["status"] for each in districts}  # Their own figures rest on a few clusters at most.
     assert all("few_sampled_clusters" not in each["warning_codes"] for each in margins(result, "sex"))
 
-    rounded = margins(run(round=10), "district")
+    assert "smoothed" in result.summary()
+
+    rounded = margins(result.tabulate(round=10), "district")
     for exact, shown in zip(districts, rounded, strict=True):
         assert shown["smoothed"] == 10 * round(exact["smoothed"] / 10)
 

@@ -58,14 +58,14 @@ def groups(document: Document, tables: Tables, limit: int) -> Section | None:
         tally = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
         notes.append(f"The {len(shown)} with the most records, of {len(every):,} groups ({tally}).")
         notes.append("The JSON has them all." if by_margins else "estimates.csv and the JSON have them all.")
-    smoothed = None if by_margins else tables.get("smoothed")
+    smoothed = tables.get("smoothed") if any("smoothed" in entry for entry in shown) else None
     interval = interval_name(document["settings"]["level"])
     names = ["by", "group"] if by_margins else [", ".join(by)]
     header = [*names, "observed", "overlap", "population", interval, *["smoothed", interval] * bool(smoothed), "status"]
     rows = []
     for entry in shown:
         observed, *estimate, status = _cells(table, entry)
-        beside = _cells(smoothed, entry)[1:3] if smoothed else []
+        beside = (_cells(smoothed, entry)[1:3] if "smoothed" in entry else ["", ""]) if smoothed else []
         label = _named(entry) if by_margins else [group_name(entry["group"])]
         rows.append([*label, observed, people(entry["overlap"]), *estimate, *beside, status])
     notes += [*(smoothed.notes[:1] if smoothed else []), *_withheld_note(table, shown)]
