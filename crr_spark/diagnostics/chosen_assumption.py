@@ -46,8 +46,9 @@ class ChosenAssumption(Statistic):
             "first_pair": list(pooled.first.fit.table.lists[:2]),
             "evidence": self.choice.evidence,
             "detectable_odds_ratio": detectable if is_shown else None,
-            "most_dependent": self.choice.is_most_dependent,
         }
+        if not pooled.settings.min_cell:  # Where groups are pooled, the audit decides on the cross-check that says so.
+            entry["most_dependent"] = self.choice.is_most_dependent
         return {"assumption_choice": entry}
 
 

@@ -61,7 +61,7 @@ def describe(
 
     warnings = worded_by(advisor)
     # A stored result can be rounded later, when its warnings can no longer be worded anew.
-    public_warnings = [] if advisor.hides_counts else worded_by(advisor.hiding_counts())
+    public = {} if advisor.hides_counts else {"public_warnings": worded_by(advisor.hiding_counts())}
     for doubt in doubts:
         rows = np.array([doubt.concerns(group) for group in groups])
         for pooled in everything:
@@ -72,7 +72,7 @@ def describe(
         "estimates": [entry for pooled in everything for entry in _entries(pooled)],
         "warnings": warnings,
         "patterns": _patterns(table),
-        **({"public_warnings": public_warnings} if public_warnings else {}),
+        **public,
         **{key: value for statistic in published for key, value in statistic.figures(everything[0]).items() if value},
     }
 

@@ -67,6 +67,7 @@ def test_a_covariate_removes_the_bias_and_explains_the_counts():
     assert modelled.interval[0] < 30_000 < modelled.interval[1]
 
 
+@pytest.mark.parametrize("engine", ["local", pytest.param("spark", marks=pytest.mark.slow)], indirect=True)
 def test_long_form_gives_what_the_column_of_times_does_on_either_engine(engine):
     table = people(1500)
     table.iloc[0, table.columns.get_loc("times")] = 70  # More than a pattern has bits for.

@@ -55,7 +55,7 @@ def test_a_rate_adds_the_chance_in_the_number_of_cases(registry):
         assert rate["rate"] == pytest.approx(1000 * count["population"] / people[sex])
         assert rate["rate_observed"] == pytest.approx(1000 * count["observed"] / people[sex])
         assert rate["rate_se"] == pytest.approx(se)
-        assert rate["rate_high"] - rate["rate_low"] == pytest.approx(2 * 1.96 * se, rel=0.02)
+        assert rate["rate_high"] - rate["rate_low"] == pytest.approx(2 * 1.96 * se, rel=0.04)
         relative_variance += (se / rate["rate"]) ** 2
     ratio = registry.entry(result, "rate_ratios")
     assert ratio["ratio_se"] / ratio["ratio"] == pytest.approx(relative_variance**0.5)

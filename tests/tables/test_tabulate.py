@@ -22,7 +22,7 @@ RELEASED = sorted((Path(__file__).parents[1] / "compatibility").glob("*/**/resul
         {"lists": "a,b,c", "assumption": "loglinear"},
     ],
 )
-def test_a_stored_result_gives_the_tables_of_the_run_itself(registry, tmp_path, options):
+def test_a_stored_result_gives_the_tables_of_the_run_itself(registry, tmp_path, same, options):
     random = np.random.default_rng(0)
     people = registry.people.assign(home=registry.people.index // 3, c=random.random(len(registry.people)) < 0.3)
     if "impute" in options:
@@ -38,8 +38,7 @@ def test_a_stored_result_gives_the_tables_of_the_run_itself(registry, tmp_path, 
     (tmp_path / "result.json").write_text(json.dumps(registry.estimate(people, **options).document))
     stored = crr_spark.read_result(tmp_path / "result.json")
     later = stored.tabulate(**tables)
-    for key in (*TABLES, "completeness", "warnings"):
-        assert later.document[key] == direct[key], key
+    same(later, direct, keys=(*TABLES, "completeness", "warnings"))
     assert "margins" not in stored.document
     assert "rates" not in later.tabulate(denominators="", standardise=[], margins=False).document
 

@@ -71,6 +71,8 @@ def sources_alike(evidence: Evidence) -> list[InputNotice]:
 
 def _stray_sources(sources: pd.DataFrame, settings: Settings) -> list[InputNotice]:
     """A slip of the pen, an error value or a row of totals, which has become a list of one record."""
+    # A repeated header is `header_records.py`'s to name.
+    sources = sources[sources["name"].map(folded) != folded(settings.source or "")]
     others = sources[sources["rows"] > 1]
     if settings.lists or not 2 <= len(others) < len(sources) or others["rows"].min() < _FEWEST_IN_A_LIST:
         return []

@@ -67,7 +67,8 @@ def why_chosen(document: Document) -> str | None:
     }
     wanted = option("--pair", *choice["first_pair"])
     advice = f"If you know from how they were made that those two are independent, pass {wanted} for their estimate."
-    if choice.get("most_dependent"):
+    check = document.get("cross_check")
+    if choice.get("most_dependent", check and check["dependent"] and check["most_dependent"] == choice["first_pair"]):
         advice = (
             f"Those two depend on each other most clearly of all. You can pass {wanted} for their estimate, but do not "
             "publish it, whatever its status."
