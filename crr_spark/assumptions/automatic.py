@@ -22,7 +22,8 @@ from crr_spark.inference.loglinear.model import Model
 from crr_spark.schema import PairEvidence
 from crr_spark.settings import Settings
 
-# The first pair's own odds ratio is tested too, since among many lists the test of all could overlook it.
+# Among many lists the test of all could overlook two things, which are tested too: the first pair's own odds ratio, and
+# a slight excess of overlap in every pair, as when people differ.
 _P_VALUE = 0.01
 _POWER = 0.8
 # The odds ratio that this test must have that power against. More lets the pair stand on less evidence.
@@ -48,7 +49,7 @@ def choose_assumption(table: CaptureTable, check: ListCheck, settings: Settings)
     evidence: PairEvidence = "confirmed"
     if (table.absent & 0b11).any():
         evidence = "not_everywhere"
-    elif check.dependent or abs(test.first_pair) > critical * test.first_pair_se:
+    elif check.dependent or abs(test.first_pair) > critical * test.first_pair_se or test.common_z > ndtri(1 - _P_VALUE):
         evidence = "dependent"
     elif detectable > ODDS_RATIO_THAT_MATTERS:
         evidence = "too_little_power"

@@ -62,7 +62,7 @@ def outside_the_study(
     if match.are_bands:
         return is_empty & np.array([band is None for band in ranges]), False
     left_out = is_empty & (expected > _BEYOND_CHANCE)
-    number = np.array([band.start if band else np.nan for band in ranges])
+    number = np.array([band.start if band else np.nan for band in ranges], float)
     if np.isfinite(number[has_cases]).all() and all(int(n) in _YEARS for n in number[has_cases]):
         before = number < number[has_cases].min()
         after = number > number[has_cases].max()

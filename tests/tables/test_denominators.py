@@ -187,3 +187,11 @@ def test_people_with_a_blank_have_no_denominator_until_it_is_imputed(registry):
     (cure,) = error.value.cures
     found = registry.entry(registry.estimate(people, denominators=registry.file(), **cure), "rates")["rate"]
     assert found == pytest.approx(rates(registry)[0], rel=0.01)
+
+
+def test_groups_can_be_numbered(registry):
+    codes = {"sex": {"F": 1, "M": 2}}
+    result = registry.estimate(
+        registry.people.replace(codes), denominators=registry.file(registry.at_risk.replace(codes))
+    )
+    assert registry.entry(result, "rates")["rate"] == pytest.approx(rates(registry)[0])
