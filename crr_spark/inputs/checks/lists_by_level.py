@@ -27,15 +27,17 @@ class ListsByLevel(Statistic):
         plan = held_out.plan
         if held_out.repeat or held_out.analysis.number or not plan.covariates:
             return
-        row, on_list = np.nonzero(held_out.column("pattern")[:, None] >> np.arange(plan.lists) & 1)
+        pattern = held_out.column("pattern")
+        on_lists = [held_out.people * (pattern & 1 << bit != 0) for bit in range(plan.lists)]
         zone = held_out.records.zone
         zones = zone.max() + 1
         for number, codes in enumerate(held_out.covariates.codes):
             covariate = number, len(plan.covariates)
             size = plan.features[number].size
-            # Summing over this batch's own few levels first keeps the cost to two counts a covariate.
-            people = np.bincount(codes * zones + zone, held_out.people, size * zones)
-            records = np.bincount(codes[row] * plan.lists + on_list, held_out.people[row], size * plan.lists)
+            # Summing over this batch's own few levels first keeps the cost to one count for each list.
+            codes = codes.astype(np.intp, copy=False)
+            people = np.bincount(codes * zones + zone if zones > 1 else codes, held_out.people, size * zones)
+            records = np.column_stack([np.bincount(codes, own, size) for own in on_lists]).ravel()
             yield ListSums(
                 _sparse(covariate, people, zones, _ZONES), _sparse(covariate, records, plan.lists, plan.lists)
             )
