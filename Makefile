@@ -39,7 +39,7 @@ test-connect: .venv/.dev
 
 test-oldest: $(OLDEST)/.ready
 	$(OLDEST)/bin/pytest tests/engines tests/inference tests/nuisance tests/inputs tests/formats tests/diagnostics \
-		$(DESTINATIONS)
+		tests/tables $(DESTINATIONS)
 
 keywords: .venv/.dev
 	$(BIN)/python docs/write_keywords.py

@@ -100,7 +100,7 @@ def timing():
     with tempfile.TemporaryDirectory() as folder:
         denominators = Path(folder, "population.csv")
         people[list(sizes)].drop_duplicates().assign(population=5000).to_csv(denominators, index=False)
-        tables = {"denominators": denominators, "standardise": "age=segi", "compare": "0,1", "trend": "year"}
+        tables = {"denominators": denominators, "standardise": "age=who", "compare": "0,1", "trend": "year"}
         steps = {
             "the fit": {},
             "with margins": {"margins": True},
