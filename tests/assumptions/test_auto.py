@@ -146,6 +146,6 @@ def test_a_history_goes_on_and_notes_the_change(tmp_path):
 
 
 def test_a_slight_dependence_in_every_pair_unseats_the_first_though_the_test_of_all_misses_it():
-    found = run(expected(20_000, every=0.125)).to_dict()
+    found = run(expected(20_000, every=0.11)).to_dict()
     assert not found["cross_check"]["dependent"]
     assert (found["settings"]["assumption"], found["assumption_choice"]["evidence"]) == ("loglinear", "dependent")
