@@ -137,3 +137,12 @@ def test_one_lists_estimate_is_blank_where_few_are_listed_exactly_twice(registry
     table = pd.DataFrame({"sex": list("FFFMMM"), "times": [1, 2, 3] * 2, "n": [300, 4, 30, 400, 90, 20]})
     result = registry.estimate(table, lists=[], times="times", count="n", by="sex", margins=True, min_cell=10)
     assert [registry.entry(result, "margins", sex=sex)["population"] for sex in "FM"] == [None, 1400]
+
+
+def test_a_rounded_summary_says_what_the_private_one_does_of_the_model(registry):
+    cells = {"a": [0, 0, 0, 1, 1, 1, 1], "b": [0, 1, 1, 0, 0, 1, 1], "c": [1, 0, 1, 0, 1, 0, 1]}
+    table = pd.DataFrame(cells).assign(n=[2450, 1950, 1050, 2925, 1575, 3575, 1925])
+    for step in (None, 5):
+        summary = " ".join(registry.estimate(table, lists="a,b,c", count="n", by=[], round=step).summary().split())
+        assert "and the choice of model" in summary
+        assert "do not publish it" in summary

@@ -38,7 +38,8 @@ def what_ok_says(document: Document) -> str:
         covered.append("the reviews' uncertainty")
     covered += ["both readings of the records with no key"] if "blank_keys" in document else []
     covered += ["imputation"] if "imputation" in document else []
-    covered += ["the choice of model"] if len(document.get("loglinear_models", [])) > 1 else []
+    is_averaged = len(document.get("loglinear_models", [])) > 1 or "model_choice" in document.get("variance", {})
+    covered += ["the choice of model"] if is_averaged else []
     flaws = "any further flaw in the lists" if shares else "wrong links or records"
     text = f"The data show no fault. The interval covers {listing(covered)}, but not {flaws} or a wrong assumption."
     if len(views.whole(document)["lists"]) == 1:
