@@ -28,7 +28,7 @@ def read_side_table(path: str, option: str, numbers: str, settings: Settings) ->
     each row's number in the file.
     """
     shown = without_credentials(path)
-    table = _open(path, option, numbers)
+    table = open_side_table(path, option, (numbers,))
     renamed = {folded(rule.old): rule.new for rule in parse_rename(settings.rename)}
     names = [name if folded(name) == numbers else renamed.get(folded(name), name) for name in table.column_names]
     if numbers not in map(folded, names):
@@ -83,9 +83,10 @@ def _edges(labels: pd.Series, at_end: bool) -> list[str | None]:
     return [edges.get(label, label) for label in labels]
 
 
-def _open(path: str, option: str, numbers: str) -> pa.Table:
+def open_side_table(path: str, option: str, columns: tuple[str, ...]) -> pa.Table:
+    """The file as it is. Its header is found by these `columns`, since the run's options are for the input alone."""
     try:
-        table = formats.read_local(path, Settings(lists=(numbers,)), lambda name: True)
+        table = formats.read_local(path, Settings(lists=columns), lambda name: True)
     except InputError as error:
         advice = f"No option changes how the file of {option} is read: save it on this machine as CSV in UTF-8."
         raise InputError(

@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pyarrow as pa
 
 from crr_spark.capture import Groups
 from crr_spark.errors import Fault, Faults, InputError, suggest
 from crr_spark.inference.quality import Quality, measures, read_rate
 from crr_spark.inference.rates import Rate
-from crr_spark.inputs import formats
 from crr_spark.inputs.columns.levels import caseless, spelled
 from crr_spark.inputs.columns.missing_marks import is_missing_mark
+from crr_spark.inputs.side_tables import open_side_table
 from crr_spark.settings import Settings
 from crr_spark.text.cures import Adding, Cure, ToFillIn
 from crr_spark.text.wording import folded, group_condition, listing
@@ -60,22 +59,11 @@ def _measure(given: str, lists: Sequence[str], paired: Sequence[str], where: str
     return measure
 
 
-def _open(path: str) -> pa.Table:
-    """The file of reviews, with its columns' names folded. The run's options for reading are for the input alone."""
-    try:
-        table = formats.read_local(path, Settings(lists=_COLUMNS), lambda name: True)
-    except InputError as error:
-        advice = "No option changes how the file of --quality is read: save it on this machine as CSV in UTF-8."
-        raise InputError(*(f"{fault.finding} {advice}" if fault.cures else fault for fault in error.faults)) from None
-    if isinstance(table, dict):
-        raise InputError(f"{path} holds several tables. Save the one for --quality as a file of its own.")
-    return table.rename_columns([folded(name) for name in table.column_names])
-
-
 def _read_file(
     path: str, lists: Sequence[str], paired: Sequence[str], groups: Groups, faults: Faults
 ) -> dict[str, list[Review]]:
-    table = _open(path)
+    table = open_side_table(path, "--quality", _COLUMNS)
+    table = table.rename_columns([folded(name) for name in table.column_names])
     by = [folded(variable.name) for variable in groups.variables]
     if lacking := [name for name in _COLUMNS if name not in table.column_names]:
         raise InputError(f"{path} lacks the column {listing(lacking)}. --quality needs measure, count and of.")
