@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from crr_spark.estimation.statistic import Estimate, GroupBy, HeldOut, Statistic, Totals
-from crr_spark.inference.influence import FIRST
+from crr_spark.inference.influence import BOTH, FIRST
 from crr_spark.inference.sample_design import AreasError, SurveyError, draws_factor, stratum_contrasts
 from crr_spark.settings.record_values import CLUSTER, STRATUM
 
@@ -27,8 +27,15 @@ class DesignSums(NamedTuple):
     squares: Totals  # and the squares of those.
 
 
+class BalanceSums(NamedTuple):
+    """Where the register is whole: the people whom the first model says that it missed, summed over its records."""
+
+    in_register: Totals
+    from_sample: Totals  # The same sum, estimated from those in the survey.
+
+
 class Sampling(Statistic):
-    def measure(self, held_out: HeldOut) -> Iterator[DesignSums]:
+    def measure(self, held_out: HeldOut) -> Iterator[DesignSums | BalanceSums]:
         if not (sample := held_out.analysis.assumption.sample) or sample.is_simple:
             return
         rows = held_out.sampled
@@ -40,6 +47,7 @@ class Sampling(Statistic):
         else:
             counted = np.zeros(len(rows))
             unseen = _survey_term(held_out)
+            yield _balance(held_out)
         for by_unit in sampled_by_unit(held_out):
             yield DesignSums(*(by_unit.sum(people * term) for term in (1, weight, counted, unseen, unseen**2)))
 
@@ -76,6 +84,26 @@ def _survey_term(held_out: HeldOut) -> np.ndarray:
     term = (u - (held_out.cell[rows] & FIRST) * register_alone) * held_out.analysis.estimable[group]
     # π2/w counts non-response as not being sampled. It errs toward a wider interval, whatever the weights' scale.
     return term * np.sqrt(np.maximum(1 - chances.second, 0))
+
+
+def _balance(held_out: HeldOut) -> BalanceSums:
+    chances = held_out.uncorrected.chances
+    assert chances
+    in_register = (held_out.cell & FIRST > 0) & held_out.analysis.estimable[held_out.group]
+    missed = held_out.people * in_register * (1 / chances.first - 1)
+    from_sample = missed * (held_out.cell == BOTH) / chances.second
+    return BalanceSums(*(Totals.of(np.array([terms.sum()])) for terms in (missed, from_sample)))
+
+
+def _calibration_factor(estimate: Estimate) -> float:
+    """The g-weight that makes the sample reproduce the register (Särndal, Swensson and Wretman 1989).
+
+    If the second model's rates are a tenth too high, the survey's terms hold only nine tenths of the sample's error. The
+    rest reaches the estimate through the first model, which learns from the same clusters, and no term shows it.
+    """
+    repeats = [[totals.dense()[0] for totals in sums] for sums in estimate.sums(BalanceSums)]
+    in_register, from_sample = np.sum(repeats, axis=0)
+    return float(in_register / from_sample) if from_sample > 0 else 1.0
 
 
 @dataclass(frozen=True)
@@ -162,4 +190,5 @@ def _survey_error(units: Units, terms: np.ndarray, squares: np.ndarray) -> Surve
         of_whole = (np.ravel(loadings[parts].sum(axis=0)) ** 2).sum() + own[parts].sum()
         own = own + one_by_one * max(1 - of_whole / max(one_by_one[parts].sum(), 1e-300), 0)
     linking = estimate.correction_error.population_variance if estimate.correction_error else np.zeros(len(own))
-    return SurveyError(loadings, own, one_by_one, linking)
+    factor = _calibration_factor(estimate)
+    return SurveyError(factor * loadings, factor**2 * own, one_by_one, linking)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.sparse import csr_array
 from scipy.special import expit
+from sklearn.dummy import DummyClassifier
 
 import crr_spark
 from crr_spark import InputError, pipeline
@@ -75,6 +76,25 @@ def test_the_estimate_and_its_variance_are_those_of_a_stratified_sample(table, u
     assert abs(population - PEOPLE) < abs(whole(table, lists="register,survey")["population"] - PEOPLE) / 3
     assert document["status"] == "ok"
     assert codes(document) == ([] if unit == "area" else ["sample_without_clusters"])
+
+
+class WrongRate(DummyClassifier):
+    """Right about the register's coverage, and off by a factor about the survey's rate, which is the smaller."""
+
+    factor = 1.0
+
+    def predict_proba(self, X):
+        chance = super().predict_proba(X)[:, 1]
+        chance = np.where(chance < 0.4, self.factor * chance, chance)
+        return np.column_stack([1 - chance, chance])
+
+
+@pytest.mark.parametrize("factor", [0.7, 1.4])
+def test_a_wrong_rate_for_the_survey_leaves_the_variance_as_it_is(table, monkeypatch, factor):
+    monkeypatch.setattr(WrongRate, "factor", factor)
+    _, terms, survey = by_hand(table)
+    found = whole(table, **MODELLED | {"learner": WrongRate(), "repeats": 3})
+    assert found["population_se"] == pytest.approx(design_variance(terms, survey) ** 0.5, rel=0.15)
 
 
 def test_the_contrasts_give_the_sum_of_squares_within_strata():
