@@ -98,8 +98,8 @@ def _balance(held_out: HeldOut) -> BalanceSums:
 def _calibration_factor(estimate: Estimate) -> float:
     """The g-weight that makes the sample reproduce the register (Särndal, Swensson and Wretman 1989).
 
-    If the second model's rates are a tenth too high, the survey's terms hold only nine tenths of the sample's error. The
-    rest reaches the estimate through the first model, which learns from the same clusters, and no term shows it.
+    If the second model's rates are a tenth too high, the survey's terms hold only nine tenths of the sample's error.
+    The rest reaches the estimate through the first model, which learns from the same clusters, and no term shows it.
     """
     repeats = [[totals.dense()[0] for totals in sums] for sums in estimate.sums(BalanceSums)]
     in_register, from_sample = np.sum(repeats, axis=0)

@@ -39,13 +39,15 @@ def test_a_term_brings_those_that_it_contains():
 
 @pytest.mark.parametrize("terms", [[], [0b000011, 0b011100], [0b100001, HETEROGENEITY]])
 @pytest.mark.parametrize("rows", [1, 40])
-def test_the_factorised_information_equals_the_sum_over_every_pattern(terms, rows):
-    model = Model.hierarchical(6, terms)
+@pytest.mark.parametrize("lists", [6, 8])
+def test_the_factorised_information_equals_the_sum_over_every_pattern(terms, rows, lists):
+    model = Model.hierarchical(lists, terms)
     coefficients = np.random.default_rng(0).normal(-0.5, 0.7, (rows, model.parameters))
-    design = model.design(np.arange(1, 64))
+    design = model.design(np.arange(1, 2**lists))
     summed = np.einsum("ry,yi,yj->rij", np.exp(coefficients @ design.T), design, design)
     assert information(model, coefficients) == pytest.approx(summed)
-    assert information(model, coefficients, main_effects_only=True) == pytest.approx(summed[:, :7, :7])
+    main = slice(lists + 1)
+    assert information(model, coefficients, main_effects_only=True) == pytest.approx(summed[:, main, main])
 
 
 def test_independence_in_hepatitis_a_is_rcaptures_fit():

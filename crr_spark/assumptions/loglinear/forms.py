@@ -166,6 +166,8 @@ class _Fitted(LogLinear):
         if self.rates is not None:
             chances = np.reshape(predictions, (2, len(self.rates), -1)).transpose(0, 2, 1)
             halves = self.listing.true_odds(floored_log_odds(chances, floor * self.rates), records.group, records.zone)
+        if len(self.parts) == 1:
+            return self._in_part(self.parts[0], records, halves)
         number, _ = self.part(records)
         rows = [np.flatnonzero(number == own) for own in np.unique(number)]
         found = [self._in_part(self.parts[number[own[0]]], records.take(own), halves[:, own]) for own in rows]

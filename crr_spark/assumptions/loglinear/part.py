@@ -72,7 +72,7 @@ class Part:
             return [self.fits.fit.coefficients[self._position(group)]] * 2
         conditional = self.selection and self.selection.conditional
         assert conditional
-        return [conditional.coefficients(half) for half in halves]
+        return conditional.of_halves(halves)
 
     def weights(self, group: np.ndarray, halves: np.ndarray) -> Weights:
         model = self.model

@@ -11,14 +11,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from crr_spark.inference.loglinear.influence_values import per_unseen, without_noise_bias
-from crr_spark.inference.loglinear.information import chunks, information, solve
+from crr_spark.inference.loglinear.information import chunks, information
 from crr_spark.inference.loglinear.model import Model
+from crr_spark.inference.loglinear.systems import solve
 
-_RECORD_STEPS = 3  # Of Newton's method, for each record's main effects. Each costs as much as its influence value.
+_RECORD_STEPS = 3  # The most of Newton's method, for each record's main effects. Each costs as much as its u.
 _CENTRE_STEPS = 30  # For the typical record, from which the others start.
 _LONGEST_STEP = 1.5  # In a coefficient. Longer steps are fewer, but can diverge.
 _MOST_TERM_STEPS = 12
-_SETTLED = 0.02  # A change in the terms whose square, the error that it leaves, is negligible.
+_SETTLED = 0.02  # A change in a coefficient whose square, the error that it leaves, is negligible.
 _TERM_PRECISION = (
     0.04  # A very weak prior. It stops the term of a pair with no overlap near −5, and barely moves others.
 )
@@ -33,13 +34,29 @@ class Conditional:
 
     def coefficients(self, log_odds: np.ndarray, steps: int = _RECORD_STEPS) -> np.ndarray:
         """The coefficients, [record, coefficient], that reproduce these log odds, [record, list]."""
+        return self._solved(log_odds, log_odds + self.shift, steps)
+
+    def of_halves(self, halves: np.ndarray) -> list[np.ndarray]:
+        """`coefficients` for each of [half, record, list]. The two are alike, so the second starts from the first."""
+        one = self.coefficients(halves[0])
+        start = one[:, 1 : 1 + self.model.lists] + halves[1] - halves[0]
+        return [one, self._solved(halves[1], start, _RECORD_STEPS)]
+
+    def _solved(self, log_odds: np.ndarray, main_effects: np.ndarray, steps: int) -> np.ndarray:
+        """By Newton's method from these main effects. Each record stops once its own have settled."""
         records = len(log_odds)
         main = slice(1, 1 + self.model.lists)
-        found = np.column_stack([np.zeros(records), log_odds + self.shift, np.tile(self.terms, (records, 1))])
-        for rows in chunks(self.model, records) if self.model.terms else ():
+        found = np.zeros((records, self.model.parameters), order="F")  # As `information` lays out its rows.
+        found[:, main] = main_effects
+        found[:, main.stop :] = self.terms
+        for chunk in chunks(self.model, records) if self.model.terms else ():
+            rows: slice | np.ndarray = chunk
             for _ in range(steps):
                 implied, slopes = _implied_log_odds(self.model, found[rows])
-                found[rows, main] += _shortened(solve(slopes, log_odds[rows] - implied))
+                step = _shortened(solve(slopes, log_odds[rows] - implied))
+                found[rows, main] += step
+                if not (rows := np.arange(records)[rows][np.abs(step).max(axis=1) > _SETTLED]).size:
+                    break
         return found
 
 
@@ -88,7 +105,7 @@ def covariate_offset(fitted: Conditional, halves: np.ndarray, own_design: np.nda
             steps = solve(matrix, own_design[rows, main])
             return np.stack([people[rows] / matrix[:, 0, 0] @ weights, (design[:, main] * (weights.T @ steps)).sum(1)])
 
-        one, other = (fitted.coefficients(half[rows]) for half in halves)
+        one, other = fitted.of_halves(halves[:, rows])
         totals += [expected((one + other) / 2)[0], without_noise_bias(expected, one, other)[1]]
     plug_in, corrected = totals
     correction = np.log(np.clip(corrected / plug_in, np.exp(-_LARGEST_CORRECTION), np.exp(_LARGEST_CORRECTION)))
@@ -108,8 +125,7 @@ def _implied_log_odds(model: Model, coefficients: np.ndarray) -> tuple[np.ndarra
     with_another = np.maximum(on_list - alone, least)
     without = np.maximum(matrix[:, :1, 0] - on_list, least)
     slopes = on_both / with_another[:, :, None] - (on_list[:, None, :] - on_both) / without[:, :, None]
-    diagonal = np.arange(model.lists)
-    slopes[:, diagonal, diagonal] = 1 + 1e-9
+    np.einsum("rii->ri", slopes)[:] = 1 + 1e-9  # The diagonal.
     return np.log(with_another / without), slopes
 
 

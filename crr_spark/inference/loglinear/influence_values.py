@@ -10,8 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from crr_spark.inference.loglinear.information import chunks, information, solve
+from crr_spark.inference.loglinear.information import chunks, information
 from crr_spark.inference.loglinear.model import Model
+from crr_spark.inference.loglinear.systems import solve
 
 _RIDGE = 1e-13  # Of the information's first entry. It keeps a term at minus infinity from making the matrix singular.
 
@@ -24,7 +25,7 @@ def unseen_weights(model: Model, coefficients: np.ndarray) -> np.ndarray:
     weights = np.empty_like(coefficients)
     for rows in chunks(model, len(coefficients)):
         matrix = per_unseen(model, coefficients[rows])
-        first = np.zeros(matrix.shape[:2])
+        first = np.zeros(matrix.shape[:2], order="F")
         first[:, 0] = 1
         weights[rows] = solve(matrix, first)
     return weights
@@ -32,11 +33,11 @@ def unseen_weights(model: Model, coefficients: np.ndarray) -> np.ndarray:
 
 def per_unseen(model: Model, coefficients: np.ndarray, main_effects_only: bool = False) -> np.ndarray:
     """The information with the intercept at zero, safe to invert."""
-    centred = coefficients.copy()
+    centred = coefficients.copy(order="F")
     centred[:, 0] = 0
     matrix = information(model, centred, main_effects_only)
-    diagonal = np.arange(matrix.shape[1])
-    matrix[:, diagonal, diagonal] += _RIDGE * matrix[:, :1, 0]
+    diagonal = np.einsum("rii->ri", matrix)  # A view.
+    diagonal += _RIDGE * matrix[:, :1, 0]
     return matrix
 
 

@@ -13,8 +13,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from crr_spark.inference.loglinear.information import chunks, information, solve
+from crr_spark.inference.loglinear.information import chunks, information
 from crr_spark.inference.loglinear.model import Model
+from crr_spark.inference.loglinear.systems import solve
 
 _RIDGE = 1e-8  # More would move the estimate; less would take more steps to stop a runaway coefficient.
 _RIDGE_PER_PERSON = 1e-14  # Keeps the ridge above the rounding error of a large table's information.
