@@ -20,6 +20,7 @@ from crr_spark.inputs.columns.tally import listed, on_driver
 from crr_spark.inputs.people.assessment import assess_linkage
 from crr_spark.inputs.people.blanks import blanks_of, imputable
 from crr_spark.inputs.people.clusters import key_by_cluster, without_lone_clusters
+from crr_spark.inputs.people.identical_rows import collapse_identical
 from crr_spark.inputs.people.imputing import cells_of_each_copy, impute
 from crr_spark.inputs.people.merging import merge_records
 from crr_spark.inputs.people.one_source import check_one_is_meant, with_times
@@ -183,7 +184,7 @@ def _with_keys(
     if not by_id:
         # Records are joined to the scored people, so under --records those stay on the input's engine.
         on_cells = not (reading.numbers or carried_columns or settings.uses_mllib or settings.records)
-        people = discrete if on_cells else people.collapse(columns, ["count"]).cache(size)
+        people = discrete if on_cells else collapse_identical(people, columns, size)
     of_sample = sample.varying if sample else []
 
     def with_key(table: Table) -> Table:
