@@ -10,7 +10,7 @@ from crr_spark.crossfit.plan import Plan
 from crr_spark.crossfit.strata import Strata
 from crr_spark.engines.hashing import xxhash64
 from crr_spark.engines.summing import Columns
-from crr_spark.engines.table import DRAWS, Hash, Lookup, Table, extend
+from crr_spark.engines.table import DRAWS, Constant, Hash, Lookup, Table, extend
 from crr_spark.settings.record_values import carried
 
 # A fit task's memory for each sampled row, and for each of its covariates. With Python itself it stays under 1 GB,
@@ -38,7 +38,9 @@ def training_sample(strata: Strata) -> Table:
     names += [ZONE] if strata.tables[0].coverage else []
     names += ["stratum"] * strata.several
     patterns, shares = zip(*map(_shares, strata.tables, strata.plans), strict=True)
-    people = strata.people
+    # This first cut goes by the key alone, so Spark makes it before it merges any records that are not cached.
+    largest = Constant(int(np.concatenate(shares).max()))
+    people = strata.people.select({name: name for name in names} | {"share": largest}).sample("key", "share", "count")
     values = np.concatenate(patterns)
     if strata.several:
         people = extend(people, {"kind": Hash(["stratum", "pattern"], 0)})

@@ -81,7 +81,7 @@ def _read(source: Source, shape: Shape, settings: Settings, hints: Hints) -> Rea
     columns |= variables.codes | variables.numbers | supplied | ({"source": lists.source} if lists.source else {})
     rows = extend(tally.table, columns | {variable.column: values for variable, values in variables.further.items()})
 
-    if roles.id:
+    if roles.id and not (roles.row_per_record and typed.has_plain_ids):
         with faults.gather():
             copy = variables.codes["copy"] if roles.replicate else None
             names = {column: source.names[column] for column in roles.id}

@@ -31,6 +31,7 @@ class NumberColumn(NamedTuple):
 class Typed:
     table: Table  # The source's columns, those parsed from them, and any `id`.
     numbers: dict[str, NumberColumn]  # For each of the source's columns that holds numbers or dates.
+    has_plain_ids: bool = False  # True if a pass has shown already that no id is blank.
 
 
 def give_types(source: Source, roles: Roles, settings: Settings, hints: Hints, faults: Faults) -> Typed:
@@ -56,6 +57,7 @@ def give_types(source: Source, roles: Roles, settings: Settings, hints: Hints, f
         table = extend(table, {"id": Integer(ids[0])})
         ids = []
     plain: dict[str, str] = {}
+    has_plain_ids = False
     if table.engine == "spark" and (sample_values or ids):
         from crr_spark.inputs.columns.in_jvm import convert_plain
 
@@ -65,7 +67,9 @@ def give_types(source: Source, roles: Roles, settings: Settings, hints: Hints, f
         needed += [column for merged in roles.lists for column in merged]
         keeps_text = settings.records or source.row_watch
         spare = [] if keeps_text else [column for column in sample_values if column not in needed]
-        table, plain, has_ids = convert_plain(cast(Any, table), sample_values, ids, rules, hints, cache, spare)
+        table, plain, has_ids, has_plain_ids = convert_plain(
+            cast(Any, table), sample_values, ids, rules, hints, cache, spare
+        )
         ids = [] if has_ids else ids
     ways = _ways(source, table, [column for column in sample_values if column not in plain], roles, hints, faults)
     found = plain | ways
@@ -78,7 +82,7 @@ def give_types(source: Source, roles: Roles, settings: Settings, hints: Hints, f
         table = _converted(table, ways, ids, rules).cache()
     if roles.id and rules.blank is not None:
         table = extend(table, {"id": Filled("id", rules.blank)})
-    return Typed(table, numbers)
+    return Typed(table, numbers, has_plain_ids)
 
 
 def kept_in_jvm(table: Table) -> list[str]:

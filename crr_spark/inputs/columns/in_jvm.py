@@ -33,6 +33,7 @@ class Converted(NamedTuple):
     table: SparkTable  # With a `_parsed` column for each in `ways`, and `id` if `has_ids`.
     ways: dict[str, str]
     has_ids: bool
+    has_plain_ids: bool = False  # True if every id was read here, so that none is blank.
 
 
 def convert_plain(
@@ -92,7 +93,7 @@ def convert_plain(
             numbers = rules.numbers([found[column].combine_chunks() for column in ids])
             table = _patched(table, "id", odd["id"], "id", found["id"].combine_chunks(), numbers)
     kept = [*own, *(f"{column}_parsed" for column in ways), *(["id"] if has_ids else [])]
-    return Converted(table.derive(table.frame.select(*kept)), ways, has_ids)
+    return Converted(table.derive(table.frame.select(*kept)), ways, has_ids, has_ids and not counts["id"])
 
 
 def _with(frame: DataFrame, columns: dict[str, Column]) -> DataFrame:

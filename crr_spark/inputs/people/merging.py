@@ -60,18 +60,26 @@ def merge_records(
     tallies = ["repeats", *(f"{variable.column}_{kind}" for variable in variables for kind in ("disputed", "lists"))]
     identity = list(person)
     tasks = math.ceil(rows / _ROWS_PER_TASK) | 1  # Odd, as ids are often all even.
+
+    def cells_of(people: Table, *more: str) -> Table:
+        return on_driver(extend(people, {"ids": Constant(1)}).collapse([*codes, *tallies, *more], ["count", "ids"]))
+
     if records.engine == "spark":
         from crr_spark.inputs.people.merging_on_spark import merge_on_spark
 
         assert lists.source
         sources = max(lists.source.results) + 1
-        people: Table = merge_on_spark(cast(Any, records), variables, identity, sources, tasks, rankings, lots)
+        people, cells = merge_on_spark(
+            cast(Any, records), variables, identity, sources, tasks, rankings, lots, cells_of
+        )
     else:
         schema = pa.schema([*own_fields, *((name, pa.int64()) for name in tallies)])
         kernel = partial(_merge, variables, identity, rankings, lots.seed)
         people = extend(records, lots.marks(variables)).map_groups("id", tasks, kernel, schema)
-    cells = on_driver(extend(people, {"ids": Constant(1)}).collapse([*codes, *tallies], ["count", "ids"]))
+        cells = cells_of(people)
     sums = sum_over(cells, partial(_count, variables, len(lists.names)))
+    if not sums["more_than_one",].dense()[0]:  # Spark can then tell from an id alone whether it is in a sample.
+        people = extend(people, {"count": Constant(1)})
     counts = {name: sums[name,].dense().astype(int) for name in ("repeats", "by_repeats", "disputed", "recorded")}
     list_sizes, *recorded = counts["recorded"]
     return Merged(
@@ -119,6 +127,7 @@ def _count(variables: Sequence[Variable], lists: int, cells: Columns) -> NamedTo
 
     ids = cells["ids"]
     repeats = np.minimum(cells["repeats"], _MOST_REPEATS)
+    yield ("more_than_one",), Totals.of(np.array([np.count_nonzero(cells["count"] != ids)]))
     yield ("repeats",), Totals.of(np.array([cells["repeats"] @ ids]))
     yield ("by_repeats",), Totals.of(np.bincount(repeats, ids * (cells["copy"] == 0), _MOST_REPEATS + 1))
     yield ("disputed",), Totals.of(np.array([cells[f"{variable.column}_disputed"] @ ids for variable in variables]))

@@ -1,6 +1,6 @@
 """The merge of `merging.py` as one aggregation in the JVM. No task holds a person's records, however many they are."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import cast
 
 from pyspark.sql import Column, DataFrame, Window
@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from crr_spark.capture import PLACE, Variable
 from crr_spark.engines.spark import SparkTable
-from crr_spark.engines.table import extend
+from crr_spark.engines.table import Table, extend
 from crr_spark.inputs.columns.rankings import Ranking
 from crr_spark.inputs.covering import ABSENT, PLACED
 from crr_spark.inputs.people.ties import Lots
@@ -22,14 +22,18 @@ def merge_on_spark(
     tasks: int,
     rankings: Mapping[Variable, Ranking],
     lots: Lots,
-) -> SparkTable:
-    """`sources` is the number of the sources' codes."""
+    cells_of: Callable[..., Table],
+) -> tuple[Table, Table]:
+    """The people and their cells.
+
+    `sources` is the number of the sources' codes. `cells_of` makes the cells, by any further columns that it is given.
+    """
     sources_seen = "bit_count(bit_or(shiftleft(1L, int(source))))" if sources <= 64 else "size(collect_set(source))"
     found = {
         "pattern": F.bit_or("pattern"),
         "count": F.min("count"),
         "repeats": F.count("*") - F.expr(sources_seen),
-        "several": (F.count("*") > 2) | (F.count("*") > F.expr("bit_count(bit_or(pattern))")),
+        "several": ((F.count("*") > 2) | (F.count("*") > F.expr("bit_count(bit_or(pattern))"))).cast("byte"),
     }
     if ABSENT in records.schema.names:
         found |= {ABSENT: F.min(ABSENT), PLACE: F.min(PLACE)}
@@ -46,9 +50,15 @@ def merge_on_spark(
         found[f"{name}_lists"] = F.bit_or(F.when(known.isNull(), 0).otherwise(F.col("pattern")))
     grouped = records.frame.repartition(tasks, "id").groupBy(*identity)
     people = records.derive(grouped.agg(*(value.alias(name) for name, value in found.items()))).cache()
+    cells = cells_of(people, "several")
     settled = [variable for variable, ranking in rankings.items() if ranking.settles]
-    unsettled = [variable for variable in variables if variable not in settled]
-    return _with_votes(people, records, unsettled, identity, rankings, lots)
+    # Only people with more than two records, or two on one list, which disagree, need their votes counted.
+    several = cells.between("several", 1)
+    voted = [v for v in variables if v not in settled and len(several.between(f"{v.column}_disputed", 1).collect(1))]
+    if not voted:
+        return people.derive(people.frame.drop("several")), cells
+    people = _with_votes(people, records, voted, identity, rankings, lots)
+    return people, cells_of(people)
 
 
 def in_one_zone_on_spark(
@@ -99,18 +109,14 @@ def _without_votes(variable: Variable, ranking: Ranking | None, seed: int) -> Co
 def _with_votes(
     people: SparkTable,
     records: SparkTable,
-    variables: Sequence[Variable],
+    voted: Sequence[Variable],
     identity: list[str],
     rankings: Mapping[Variable, Ranking],
     lots: Lots,
 ) -> SparkTable:
-    """Only people with more than two records, or two on one list, which disagree, need their votes counted."""
     frame = people.frame
-    open_votes = {variable: F.col("several") & (F.col(f"{variable.column}_disputed") == 1) for variable in variables}
-    needed = frame.where("several").agg(*map(F.max, open_votes.values())).collect()[0] if variables else []
-    if not (voted := [variable for variable, is_open in zip(variables, needed, strict=True) if is_open]):
-        return people.derive(frame.drop("several"))
-    voters = frame.where(F.greatest(F.lit(False), *(open_votes[variable] for variable in voted))).select(*identity)
+    disputed = F.greatest(F.lit(0), *(f"{variable.column}_disputed" for variable in voted))
+    voters = frame.where((F.col("several") == 1) & (disputed == 1)).select(*identity)
     # In a cache of their own, their size is known, and Spark sends them to the records if they are few.
     voters = people.derive(voters).cache().frame
     voters.count()
