@@ -1,12 +1,12 @@
 """The people of one fold, with their predictions and influence values: what every statistic measures."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
 
-from crr_spark.capture import zone_of
+from crr_spark.capture import ZONE
 from crr_spark.crossfit.assumption import Influence, Predictions, Records
 from crr_spark.crossfit.plan import Analysis, Plan
 from crr_spark.engines.summing import Columns
@@ -32,10 +32,14 @@ class HeldOut:
     covariates: Covariates
     peers: list["HeldOut"]  # The same records under each analysis, this one included.
     analysis: Analysis
+    _columns: Columns = field(default_factory=dict, init=False)
 
     def column(self, name: str) -> np.ndarray:
-        """One of the capture table's columns."""
-        return self.batch[name][self.rows]
+        """One of the capture table's columns. The statistics share it, so it is read-only."""
+        if name not in self._columns:
+            self._columns[name] = self.batch[name][self.rows]
+            self._columns[name].flags.writeable = False
+        return self._columns[name]
 
     @cached_property
     def cell(self) -> np.ndarray:
@@ -44,7 +48,8 @@ class HeldOut:
     @cached_property
     def records(self) -> Records:
         weight = self.column(WEIGHT.column) if WEIGHT.column in self.batch else np.ones(len(self.rows))
-        return Records(self.cell, self.group, zone_of(self.batch)[self.rows], weight)
+        zone = self.column(ZONE) if ZONE in self.batch else np.zeros(len(self.rows), np.int64)
+        return Records(self.cell, self.group, zone, weight)
 
     @cached_property
     def sampled(self) -> np.ndarray:

@@ -8,7 +8,6 @@ from scipy.special import entr
 
 from crr_spark import schema
 from crr_spark.estimation.statistic import Figures, GroupBy, HeldOut, PooledEstimate, Statistic, Totals
-from crr_spark.nuisance.protocol import log_loss
 
 # Of log-odds, for the fine bins that the executors fill.
 _REACH = 21
@@ -37,9 +36,11 @@ class Calibration(Statistic):
                 rows = np.flatnonzero(outcome >= 0)
                 outcome, importance = assumption.weighed(number, outcome[rows], held_out.records.weight[rows])
                 chance = held_out.predictions[number][rows].clip(1e-9, 1 - 1e-9)
-                bins = ((np.log(chance / (1 - chance)) + _REACH) * _BINS_PER_UNIT).astype(np.int64)
+                log_yes = np.log(chance)
+                log_no = np.log(1 - chance)
+                bins = ((log_yes - log_no + _REACH) * _BINS_PER_UNIT).astype(np.int64)
                 by_bin = GroupBy((number, len(targets)), (bins, 2 * _REACH * _BINS_PER_UNIT))
-                loss = outcome * log_loss(np.ones(1), chance) + (1 - outcome) * log_loss(np.zeros(1), chance)
+                loss = -outcome * log_yes - (1 - outcome) * log_no
                 terms = importance, importance * chance, importance * outcome, importance * loss
                 yield CalibrationSums(*(by_bin.sum(held_out.people[rows] * term) for term in terms))
 

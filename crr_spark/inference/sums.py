@@ -49,11 +49,12 @@ class GroupBy:
         self._shape = tuple(int(size) for _, size in axes)
         position = np.asarray(axes[0][0], np.int64)
         for keys, size in axes[1:]:
-            position = position * size + keys
+            if size > 1 or not position.ndim:  # An axis with one key adds nothing.
+                position = position * size + keys
         start = position.min() if len(position) else 0
-        if position.max(initial=0) - start < min(_DENSE, 16 * len(position)):
+        if (width := position.max(initial=0) - start) < min(_DENSE, 16 * len(position)):
             self._slot = position - start if start else position
-            self._filled = np.flatnonzero(np.bincount(self._slot))
+            self._filled = np.flatnonzero(np.bincount(self._slot)) if width else np.zeros(1, np.intp)
             self._index = self._filled + start
         else:
             self._slot, self._index = pd.factorize(position, sort=True)
@@ -61,6 +62,8 @@ class GroupBy:
 
     def sum(self, values: np.ndarray) -> Totals:
         """`values` has one number for each record."""
+        if len(self._index) == 1:  # As with no groups. Counting into one entry is many times slower.
+            return Totals(self._shape, self._index, np.sum(values, dtype=float, keepdims=True))
         return Totals(self._shape, self._index, np.bincount(self._slot, values)[self._filled].astype(float))
 
 

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 _BINS = 250  # For a number. More follow a steep curve more closely, and slow the search for jumps.
 _TAILS = np.array([0.0005, 0.001, 0.002])  # Bins of equal share are too wide where values thin out.
 _ONE_HOT_LEVELS = 100  # More would let general classifiers see rare levels, at a dense column each.
+_GRID = 8192  # Even cells over a number's edges. Most then hold no edge.
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Feature:
         """Each record's bin or level."""
         if self.edges is None:
             return values.astype(np.intp)
-        codes = np.searchsorted(self.edges, values, side="right")
+        codes = _edges_reached(self.edges, values)
         codes[np.isnan(values)] = self.size - 1
         return codes
 
@@ -87,6 +88,26 @@ class Feature:
         """From each code of a number to its range between these quantiles. Missing comes last."""
         ranges = np.unique(np.searchsorted(quantiles, self.ranks()), return_inverse=True)[1]
         return np.append(ranges, ranges[-1] + 1)
+
+
+def _edges_reached(edges: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """How many of the ascending edges each value has reached. It is undefined for NaN.
+
+    A binary search for each of many values is slow, so only those that share a cell of a grid with an edge get one.
+    """
+    if len(values) < _GRID or len(edges) < 2:
+        return np.searchsorted(edges, values, side="right")
+
+    def cell(numbers: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            position = (numbers - edges[0]) * (_GRID / (edges[-1] - edges[0])) + 1
+        return np.fmin(np.fmax(position, 0), _GRID + 2).astype(np.intp)
+
+    edges_in_cell = np.bincount(cell(edges), minlength=_GRID + 3)
+    reached = np.where(edges_in_cell, -1, edges_in_cell.cumsum())[cell(values)]
+    unsure = np.flatnonzero(reached < 0)
+    reached[unsure] = np.searchsorted(edges, values[unsure], side="right")
+    return reached
 
 
 @dataclass(frozen=True)
