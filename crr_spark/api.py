@@ -2,8 +2,9 @@
 
 import os
 import time
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -55,10 +56,16 @@ def settings_and_frame(frame: Any, options: Mapping[str, Any]) -> tuple[Settings
 
 
 @mending_split_names
-def run(settings: Settings, frame: Any = None, offered: Collection[str] = NAMES) -> Result:
+def run(
+    settings: Settings,
+    frame: Any = None,
+    offered: Collection[str] = NAMES,
+    before_logging: Callable[[Result], object] | None = None,
+) -> Result:
     """Estimate from the settings' `input`, or from a table in memory, and publish where they say.
 
     `offered` names the settings that the caller's command has. No cure that needs another is advised.
+    `before_logging` gets the result just before it goes to MLflow, if it does.
     """
     start = time.perf_counter()
     timings = Timings()
@@ -74,8 +81,9 @@ def run(settings: Settings, frame: Any = None, offered: Collection[str] = NAMES)
             with timings.stage("records", "Writing the records"):
                 records = _deliver(rows, source, frame, settings)
     document["run"]["timings"] = {**timings, "total": time.perf_counter() - start}
-    publish(document, settings, spark)
-    return Result(document, records)
+    result = Result(document, records)
+    publish(document, settings, spark, partial(before_logging, result) if before_logging else None)
+    return result
 
 
 @contextmanager

@@ -1,7 +1,8 @@
 """The commands. Each imports what it needs when it runs, so that `crr --help` is quick."""
 
 import json
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,6 +12,9 @@ from crr_spark.cli.options import Sectioned, options_for
 from crr_spark.settings import NAMES
 from crr_spark.settings.table_options import BY_TABULATE
 from crr_spark.studies import offered
+
+if TYPE_CHECKING:
+    from crr_spark.schema import Notice
 
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print the JSON, and nothing else.")
 _SEED = click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
@@ -53,7 +57,17 @@ def estimate(inputs: tuple[str, ...], **options: Any) -> int:
     from crr_spark.assumptions.support import resolve_with_assumption
 
     settings = resolve_with_assumption(options | {"input": inputs or None}, defaults={"mlflow": True})
-    return _finish(run(settings))
+    if settings.json_ or not settings.mlflow:  # The JSON holds the id of the MLflow run, so it comes last.
+        return _finish(run(settings))
+    shown: list[Notice] = []
+
+    def answer(result: "crr_spark.Result") -> None:
+        _print(result)
+        shown.extend(result.warnings)
+
+    result = run(settings, before_logging=answer)
+    _warn(result.warnings[len(shown) :])
+    return _exit_status(result)
 
 
 @crr.command(cls=Sectioned)
@@ -69,13 +83,24 @@ def tabulate(result: str, **options: Any) -> int:
 
 
 def _finish(result: "crr_spark.Result") -> int:
-    """Print the result, and give the exit status."""
-    settings = result.document["settings"]
-    _show(result, settings["json"])
-    if settings["json"] or not one_screen():
-        for warning in result.warnings:
-            click.echo(f"Warning ({warning['code']}): {warning['message']}", err=True)
-    return 3 if result.status in ("not_identified", settings["fail_on"]) else 0
+    _print(result)
+    return _exit_status(result)
+
+
+def _print(result: "crr_spark.Result") -> None:
+    as_json = result.document["settings"]["json"]
+    _show(result, as_json)
+    if as_json or not one_screen():
+        _warn(result.warnings)
+
+
+def _warn(warnings: Iterable["Notice"]) -> None:
+    for warning in warnings:
+        click.echo(f"Warning ({warning['code']}): {warning['message']}", err=True)
+
+
+def _exit_status(result: "crr_spark.Result") -> int:
+    return 3 if result.status in ("not_identified", result.document["settings"]["fail_on"]) else 0
 
 
 @crr.command(cls=Sectioned)

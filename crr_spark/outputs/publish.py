@@ -1,7 +1,9 @@
 """Sending a result wherever its settings ask: a folder, a workbook, a history, a catalog table, MLflow."""
 
 import datetime
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING
 
 from crr_spark.diagnostics.advice import advisor_for
@@ -42,10 +44,16 @@ def workbook_folder(workbook: str, spark: "SparkSession | None") -> ResultFolder
     return ResultFolder(location.parent, {location.name: ownership.is_workbook}, "--workbook")
 
 
-def publish(document: Document, settings: Settings, spark: "SparkSession | None") -> None:
+def publish(
+    document: Document,
+    settings: Settings,
+    spark: "SparkSession | None",
+    before_logging: Callable[[], object] | None = None,
+) -> None:
     """Sends the result `document` to each destination in `settings`. `spark` is the run's session, if it has one.
 
     Warnings that arise on the way are added to the document, and so is the id of the MLflow run.
+    `before_logging` is called if every other destination has its result and only MLflow, the slowest, is left.
     """
     as_of = settings.as_of or datetime.date.today()
     # A place that cannot be reached fails the run, but must not keep the result from the others.
@@ -53,7 +61,8 @@ def publish(document: Document, settings: Settings, spark: "SparkSession | None"
     with ExitStack() as afterwards:
         attachments: dict[str, bytes] = {}
         if settings.output or settings.mlflow:
-            afterwards.callback(_deliver, document, settings, spark, attachments)
+            deliver = partial(_deliver, document, settings, spark, attachments)
+            afterwards.push(lambda failure, *_: deliver(None if failure else before_logging))
         if settings.workbook:
             afterwards.callback(_write_workbook, document, settings.workbook, spark, attachments)
         if settings.output_table:
@@ -77,14 +86,24 @@ def _write_workbook(document: Document, path: str, spark: "SparkSession | None",
 
 
 def _deliver(
-    document: Document, settings: Settings, spark: "SparkSession | None", attachments: dict[str, bytes]
+    document: Document,
+    settings: Settings,
+    spark: "SparkSession | None",
+    attachments: dict[str, bytes],
+    before_logging: Callable[[], object] | None,
 ) -> None:
     folder = output_folder(settings.output, spark) if settings.output else None
-    files = _contents(document)
+    files = _contents(document) if folder else {}
     if folder:  # The folder comes first, so that it never waits for MLflow.
         folder.write(files)
-    if settings.mlflow:
-        if failure := log_run(document, files | attachments, settings.experiment, advisor_for(settings)):
+    if not settings.mlflow:
+        return
+    try:
+        if before_logging:
+            before_logging()
+    finally:  # The run is logged even if whoever read the answer has closed the pipe.
+        files = (files or _contents(document)) | attachments
+        if failure := log_run(document, files, settings.experiment, advisor_for(settings)):
             document["warnings"].append(failure)
         if folder and (failure or "mlflow_run_id" in document["run"]):
             folder.write(_contents(document))

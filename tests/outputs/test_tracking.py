@@ -13,7 +13,8 @@ import pandas as pd
 import pytest
 import requests
 
-from crr_spark.outputs import tracking
+from crr_spark.cli import main
+from crr_spark.outputs import publish, tracking
 from crr_spark.outputs.report.html import report
 from crr_spark.outputs.tracking import fields
 from crr_spark.text.cures import Advisor
@@ -296,3 +297,22 @@ def test_the_runs_of_a_loop_are_told_apart(run, table, workplace, store, monkeyp
     for query in ("tags.series = 'north'", "params.series = 'north'", "tags.`where` = 'disease = mumps'"):
         [found] = client.search_runs([runs[0].info.experiment_id], query)
         assert found.data.metrics["overlap"] == 200
+
+
+def test_the_answer_is_printed_before_mlflow_is_asked(table, workplace, monkeypatch, capfd):
+    table().to_csv("counts.csv", index=False)
+    printed = []
+    log_run = publish.log_run
+
+    def logging_later(*arguments):
+        printed.append(capfd.readouterr().out)
+        return log_run(*arguments)
+
+    monkeypatch.setattr(publish, "log_run", logging_later)
+    with socket.socket() as dead:
+        dead.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{dead.getsockname()[1]}")
+        main(["estimate", "counts.csv", "--lists", "a,b", "--count", "n"])
+    assert printed[0].startswith("Population: 2,100")
+    afterwards = capfd.readouterr()
+    assert (afterwards.out, afterwards.err.count("Warning (mlflow_failed)")) == ("", 1)
