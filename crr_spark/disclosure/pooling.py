@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array, csr_matrix
-from scipy.sparse.csgraph import connected_components, maximum_flow
 
 from crr_spark.capture import CaptureTable, cell_of, lists_per_pattern, zone_of
 from crr_spark.errors import InputError
@@ -86,6 +85,8 @@ def _exposed(counts: np.ndarray, min_cell: int) -> list[int]:
     totals = counts.sum(axis=1)
     if small(totals, min_cell).any() or not small(counts, min_cell).any():
         return np.flatnonzero(small(totals, min_cell)).tolist()
+    from scipy.sparse.csgraph import connected_components, maximum_flow
+
     step, group = np.nonzero(counts)
     nodes = sum(counts.shape)
     capacity = np.clip(counts[step, group], 1, min(min_cell, 2**20)).astype(np.int32)

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from crr_spark.nuisance.encoding import Feature
 
@@ -96,6 +95,8 @@ def _margin(feature: Feature, coarse: np.ndarray, knots: int) -> tuple[np.ndarra
 
 def _spline(positions: np.ndarray, shares: np.ndarray, knots: int) -> tuple[np.ndarray, np.ndarray]:
     """A cubic P-spline as a line, the curves around it from smooth to rough, and a flag for missing."""
+    from scipy.interpolate import BSpline
+
     known = shares[:-1] / max(shares[:-1].sum(), 1e-300)
     parts = [(positions[:, None], _LINEAR)] if len(positions) > 1 else []
     if len(positions) > 2:

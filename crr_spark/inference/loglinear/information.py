@@ -75,7 +75,11 @@ def unseen_per_seen(model: Model, coefficients: np.ndarray) -> np.ndarray:
 
 def chunks(model: Model, rows: int) -> Iterator[slice]:
     """Runs of rows that are few enough to pass to `information` together."""
-    widest = max(model.parameters**2, 2 ** min(model.lists, _FEW_LISTS), *(len(component.design) for component in _components(model)))
+    widest = max(
+        model.parameters**2,
+        2 ** min(model.lists, _FEW_LISTS),
+        *(len(component.design) for component in _components(model)),
+    )
     step = max(_WORKING_NUMBERS // widest, 1)
     return (slice(start, start + step) for start in range(0, rows, step))
 

@@ -70,7 +70,7 @@ def _parsed_by_spark(table: Table, column: str, target: str, hints: Hints) -> Ta
     from crr_spark.inputs.columns.in_jvm import convert_plain
 
     first = keep(table, [column]).collect(_FIRST_ROWS)[column].combine_chunks()
-    parsed, ways, _ = convert_plain(cast(Any, table), {column: first}, [], KeyRules(), hints, cache=False)
+    parsed, ways, *_ = convert_plain(cast(Any, table), {column: first}, [], KeyRules(), hints, cache=False)
     own = {name: name for name in table.schema.names}
     return parsed.select({**own, target: Number(f"{column}_parsed")}) if ways.get(column) in NUMBERS else None
 
