@@ -43,11 +43,28 @@ def parse_and_pass_through(path):
 
 
 def group_and_pass_through(path):
+    count_in_python(_by_person(read(path)))
+
+
+def hash_group_and_pass_through(path):
+    """With only numbers to group, Spark needs no sort. The levels are known beforehand, which spares it a pass."""
     from pyspark.sql import functions as F
 
-    records = read(path)
-    lists = [F.max(F.col("source") == name).alias(name) for name in COLUMNS[:2]]
-    count_in_python(records.groupBy("cluster_id").agg(*lists, *(F.min(name).alias(name) for name in COLUMNS[2:])))
+    codes = {"sex": (F.col("sex") == "M").cast("long"), "region": F.substring("region", 2, 2).cast("long")}
+    count_in_python(_by_person(read(path).withColumns({"cluster_id": F.xxhash64("cluster_id"), **codes})))
+
+
+def _by_person(records):
+    from pyspark.sql import functions as F
+
+    sources = "abc" if "three" in records.inputFiles()[0].split("/") else "ab"
+    lists = [F.max(F.col("source") == name).alias(name) for name in sources]
+    return records.groupBy("cluster_id").agg(*lists, *(F.min(name).alias(name) for name in COLUMNS[2:]))
+
+
+def imports(path):
+    import pandas  # noqa: F401
+    import scipy.stats  # noqa: F401
 
 
 def join_and_pass_through(first, second):
@@ -81,6 +98,18 @@ def product(*arguments):
     from crr_spark.cli import main
 
     main(["estimate", *arguments])
+
+
+def uncached_product(*arguments):
+    """As on serverless compute, which refuses to cache."""
+    from pyspark.errors import PySparkException
+    from pyspark.sql.classic.dataframe import DataFrame
+
+    def refuse(*_):
+        raise PySparkException("PERSIST TABLE is not supported on serverless compute.")
+
+    DataFrame.persist = DataFrame.cache = DataFrame.localCheckpoint = DataFrame.checkpoint = refuse
+    product(*arguments)
 
 
 def stratified_estimate(path):

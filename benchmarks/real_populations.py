@@ -48,6 +48,14 @@ HELD_BACK = {
         "arrival_date",
     ),
 }
+FOR_THE_ALLOWANCE = {
+    "crashes": Source("DAAG/nassCDS", "ageOFocc yearVeh yearacc", "dvcat seatbelt abcat sex", "injSeverity weight"),
+    "visits": Source("Ecdat/DoctorContacts", "age linc ndisease educdec lpi", "health sex", "mdu lfam"),
+    "swabs": Source(
+        "medicaldata/covid_testing", "pan_day age", "clinic_name payor_group gender", "rec_ver_tat col_rec_tat"
+    ),
+    "careers": Source("sampleSelection/nlswork", "age grade tenure year", "ind_code occ_code race", "ln_wage hours"),
+}
 
 
 @_stored
@@ -89,5 +97,6 @@ def _draw(source, random, size):
 
 
 POPULATIONS = {
-    name: Scenario(partial(_draw, source), 20_000, source.table) for name, source in (DEVELOPMENT | HELD_BACK).items()
+    name: Scenario(partial(_draw, source), 20_000, source.table)
+    for name, source in (DEVELOPMENT | HELD_BACK | FOR_THE_ALLOWANCE).items()
 }

@@ -29,7 +29,8 @@ def _text_ids(ids):
 def keyed(people):
     """A table for each list, with a text key."""
     people = people.append_column("cluster_id", _text_ids(people["id"].to_numpy()))
-    return {name: people.filter(pc.equal(people[name], 1)).drop_columns(["id", "a", "b"]) for name in "ab"}
+    lists = [name for name in "abc" if name in people.column_names]
+    return {name: people.filter(pc.equal(people[name], 1)).drop_columns(["id", *lists]) for name in lists}
 
 
 def long(people, crowded=0.0):
@@ -56,6 +57,11 @@ def copies(people, count=20):
     return {"": pa.concat_tables(map(copy, range(count)))}
 
 
+def counted(people):
+    """A row for each pattern of the lists."""
+    return {"": people.group_by(["a", "b"]).aggregate([([], "count_all")]).rename_columns(["a", "b", "n"])}
+
+
 class Simulated(NamedTuple):
     scenario: Scenario
     population: int  # A little under 0.6 of it is observed.
@@ -64,11 +70,13 @@ class Simulated(NamedTuple):
 
 
 TABLES = {
+    "counts": Simulated(SCENARIOS["paper"], 5_000, counted, "csv"),
     "1m": Simulated(REGISTRY, 1_700_000),
     "10m": Simulated(REGISTRY, 17_000_000),
     "100m": Simulated(REGISTRY, 170_000_000),
     "csv": Simulated(REGISTRY, 17_000_000, suffix="csv"),
     "long": Simulated(REGISTRY, 17_000_000, long),
+    "three": Simulated(SCENARIOS["three_lists"], 15_500_000, long),
     "long-100m": Simulated(REGISTRY, 170_000_000, long),
     "crowded": Simulated(REGISTRY, 17_000_000, partial(long, crowded=0.05)),
     "keyed": Simulated(REGISTRY, 17_000_000, keyed),
