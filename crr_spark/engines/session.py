@@ -175,6 +175,7 @@ def _defaults() -> dict[str, str]:
     return {
         "spark.log.level": "ERROR",
         "spark.ui.showConsoleProgress": "false",
+        "spark.python.sql.dataFrameDebugging.enabled": "false",  # It calls the JVM a dozen times for each expression.
         "spark.sql.execution.arrow.maxRecordsPerBatch": "65536",
         "spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1),  # Any less is checked at every row.
         "spark.sql.inMemoryColumnarStorage.compressed": "false",  # Compressing takes a quarter of a cached pass.
