@@ -37,7 +37,6 @@ from crr_spark.engines.table import Table
 from crr_spark.errors import InputError
 from crr_spark.estimation.assembly import ESTIMATORS
 from crr_spark.estimation.known_bound import check_bound
-from crr_spark.estimation.sampled_area_sums import SumsBySampledArea
 from crr_spark.inputs.checks.absent_lists import absent_lists
 from crr_spark.inputs.checks.lists_by_level import ListsByLevel
 from crr_spark.inputs.checks.suspect_numbers import SuspectNumbers, suspect_numbers
@@ -50,18 +49,9 @@ from crr_spark.tables.request import check_request
 from crr_spark.tables.sensitivity import Sensitivity
 from crr_spark.tables.tabulating import add_tables
 from crr_spark.tables.tipping_points import TippingPoints
-from crr_spark.tables.weighted_figures import WeightedFigures
 from crr_spark.text.cures import Advisor
 
-STATISTICS = [
-    *ESTIMATORS,
-    SuspectNumbers(),
-    ListsByLevel(),
-    *DIAGNOSTICS,
-    *TABLES,
-    WeightedFigures(),
-    SumsBySampledArea(),
-]
+STATISTICS = [*ESTIMATORS, SuspectNumbers(), ListsByLevel(), *DIAGNOSTICS, *TABLES]
 
 Chosen = list[tuple[int, ...]]  # The lists of each analysis.
 

@@ -8,8 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from crr_spark import schema
+from crr_spark.capture import WEIGHTED
 from crr_spark.estimation.correction import uncorrected
 from crr_spark.estimation.statistic import Figures, PooledEstimate, Statistic
+from crr_spark.inference.influence import BOTH, FIRST, SECOND
 
 
 class Sensitivity(Statistic):
@@ -35,16 +37,27 @@ def _yardstick(pooled: PooledEstimate) -> schema.Yardstick | None:
         return None
     if len(assumption.lists) > 2:
         return _of_all_lists(pooled)
-    counts = np.mean([whole.cells.counts[:1] for whole in pooled.wholes], axis=0)
-    petersen = float(replace(pooled.first.cells, counts=counts).unseen[0])
-    on_pair = float(pooled.size.on_pair[0])
-    unseen = float(pooled.size.raw[0] - pooled.size.on_pair[0])
-    if pooled.first.analysis.correction:  # Both sides of the ratio are then taken from the table as it was linked.
-        on_pair = float(counts[0, 1:].sum())
+    on_pair, without = _dual_system(pooled)
+    unseen = float(pooled.size.raw[0]) - on_pair
+    if pooled.first.analysis.correction:  # Both sides of the ratio are taken from the table as it was linked.
         unseen = float(pooled.gather(uncorrected).mean(axis=0)[0]) - on_pair
-    if not (petersen > 0 and unseen > 0):
+    if not (without > 0 and unseen > 0):
         return None
-    return {"population_without_covariates": on_pair + petersen, "odds_ratio": unseen / petersen}
+    return {"population_without_covariates": on_pair + without, "odds_ratio": unseen / without}
+
+
+def _dual_system(pooled: PooledEstimate) -> tuple[float, float]:
+    """The people on the pair as it was linked, and Petersen's estimate of the rest, by any weights."""
+    assumption = pooled.first.analysis.assumption
+    counts = np.mean([whole.cells.counts[:1] for whole in pooled.wholes], axis=0)
+    if not assumption.sample:
+        on_pair = counts[0, 1:].sum() if pooled.first.analysis.correction else pooled.size.on_pair[0]
+        return float(on_pair), float(replace(pooled.first.cells, counts=counts).unseen[0])
+    tables = [whole.fit.table for whole in pooled.wholes]
+    weighted = np.mean([table.cells(assumption.lists, WEIGHTED).sum(axis=0) for table in tables], axis=0)
+    listed = weighted if assumption.sample.of_both_lists else counts[0]
+    population = (listed[FIRST] + listed[BOTH]) * (1 + weighted[SECOND] / weighted[BOTH])
+    return float(listed.sum()), float(population - listed.sum())
 
 
 def _of_all_lists(pooled: PooledEstimate) -> schema.Yardstick | None:

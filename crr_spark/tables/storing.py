@@ -7,8 +7,10 @@ from crr_spark import schema
 from crr_spark.estimation.correction import unlinked_records
 from crr_spark.estimation.statistic import Estimate, Figures, PooledEstimate, Statistic
 from crr_spark.inference.covariance import SAMPLING, Component
+from crr_spark.inference.sample_design import AreasError
 from crr_spark.tables.completeness import ListSizes, completeness
 from crr_spark.tables.rows import Rows
+from crr_spark.tables.weighted_members import with_weighted_members
 
 _FEW_ROWS = 300  # With no more, loadings that have more columns than rows are stored as a square matrix.
 
@@ -19,6 +21,10 @@ class StoredCovariance(Statistic):
     def figures(self, pooled: PooledEstimate) -> Figures:
         size = pooled.size
         sizes = _list_sizes(pooled)
+        if isinstance(pooled.first.design_error, AreasError):
+            sizes, entries = with_weighted_members(pooled, sizes)
+        else:
+            entries = completeness(Rows.of(pooled), sizes, pooled.observed)
         stored: schema.StoredCovariance = {
             "components": {
                 name: _stored(component)
@@ -41,7 +47,7 @@ class StoredCovariance(Statistic):
         }
         if keyless := pooled.keyless:
             stored["keyless"] = [keyless.records.tolist(), keyless.share.tolist()]
-        return {"covariance": stored, "completeness": completeness(Rows.of(pooled), sizes, pooled.observed)}
+        return {"covariance": stored, "completeness": entries}
 
 
 def _inflation(estimate: Estimate) -> np.ndarray:

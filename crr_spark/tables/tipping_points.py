@@ -34,7 +34,8 @@ class TippingPoints(Statistic):
             # If each list keeps a share k of its unlinked records, the estimate is linked + k·unlinked + k²·rest.
             linked, unlinked = np.mean([_parts(whole) for whole in pooled.wholes], axis=0)
             rest = population - linked - unlinked
-            if low > linked and (root := unlinked**2 + 4 * rest * (low - linked)) > 0:
+            is_counted = not (assumption.sample and assumption.sample.of_both_lists)  # Else records have weights.
+            if is_counted and low > linked and (root := unlinked**2 + 4 * rest * (low - linked)) > 0:
                 points["erroneous_records"] = float(1 - 2 * (low - linked) / (unlinked + np.sqrt(root)))
         if pooled.identified[0] and np.isfinite(high) and unseen > 1e-6:
             points["odds_ratio"] = (high - float(size.on_pair[0])) / unseen

@@ -1,8 +1,9 @@
 """Where the whole's variance comes from."""
 
 from crr_spark.estimation.statistic import Figures, PooledEstimate, Statistic
-from crr_spark.inference.covariance import SAMPLING
+from crr_spark.inference.covariance import SAMPLE_DESIGN, SAMPLING
 from crr_spark.inference.intervals import imputation_share
+from crr_spark.inference.sample_design import AreasError
 
 
 class VarianceComponents(Statistic):
@@ -16,6 +17,9 @@ class VarianceComponents(Statistic):
             figures["variance"] = {name: value for name, value in whole.items() if value or name == SAMPLING}
         if (copies := len(pooled.copies)) > 1:
             figures["imputation"] = {"copies": copies, "variance_share": float(imputation_share(covariance)[0])}
-        if pooled.settings.together:
+        if isinstance(pooled.first.design_error, AreasError):  # Against a study of every area.
+            plain = max(covariance.variance(only=[SAMPLING])[0], 1e-12)
+            figures["design_effect"] = float(1 + covariance.variance(only=[SAMPLE_DESIGN])[0] / plain)
+        elif pooled.settings.together:
             figures["design_effect"] = float(pooled.size.design_effect[0])
         return figures
