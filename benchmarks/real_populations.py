@@ -28,14 +28,13 @@ class Source(NamedTuple):
     date: str = ""
 
 
-DEVELOPMENT = {
+# The learner was developed on the first three, and the next three were held back. All ten scale its bias allowance.
+SOURCES = {
     "flights": Source(
         "nycflights13/flights", "sched_dep_time distance", "carrier origin dest", "arr_delay air_time", "time_hour"
     ),
     "storms": Source("dplyr/storms", "lat long year month hour", "status", "wind pressure"),
     "diamonds": Source("ggplot2/diamonds", "carat depth table", "cut color clarity", "price z"),
-}
-HELD_BACK = {
     "stops": Source(
         "carData/MplsStops", "lat long", "neighborhood race gender problem", "personSearch vehicleSearch", "date"
     ),
@@ -47,8 +46,6 @@ HELD_BACK = {
         "avg_price_per_room total_of_special_requests",
         "arrival_date",
     ),
-}
-FOR_THE_ALLOWANCE = {
     "crashes": Source("DAAG/nassCDS", "ageOFocc yearVeh yearacc", "dvcat seatbelt abcat sex", "injSeverity weight"),
     "visits": Source("Ecdat/DoctorContacts", "age linc ndisease educdec lpi", "health sex", "mdu lfam"),
     "swabs": Source(
@@ -56,6 +53,7 @@ FOR_THE_ALLOWANCE = {
     ),
     "careers": Source("sampleSelection/nlswork", "age grade tenure year", "ind_code occ_code race", "ln_wage hours"),
 }
+HELD_BACK = ["stops", "wages", "hotel"]
 
 
 @_stored
@@ -96,7 +94,4 @@ def _draw(source, random, size):
     return dict(covariates.iloc[rows].reset_index(drop=True).items()), independent(a[rows], b[rows])
 
 
-POPULATIONS = {
-    name: Scenario(partial(_draw, source), 20_000, source.table)
-    for name, source in (DEVELOPMENT | HELD_BACK | FOR_THE_ALLOWANCE).items()
-}
+POPULATIONS = {name: Scenario(partial(_draw, source), 20_000, source.table) for name, source in SOURCES.items()}

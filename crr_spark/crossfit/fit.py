@@ -14,12 +14,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from crr_spark.capture import ZONE, zone_of
+from crr_spark.capture import ZONE, CaptureTable, zone_of
+from crr_spark.crossfit.allowance import BiasSources, shared_shrinkage, shrinkage_of
 from crr_spark.crossfit.assumption import Assumption, Target
 from crr_spark.crossfit.folds import Split, split_by_key
 from crr_spark.crossfit.plan import Plan
 from crr_spark.crossfit.predictions import FoldModels
-from crr_spark.crossfit.sample import sampling_weights, training_sample
+from crr_spark.crossfit.sample import sample_sizes, sampling_weights, training_sample
 from crr_spark.crossfit.strata import Strata, by_stratum
 from crr_spark.engines.summing import Columns, as_arrays
 from crr_spark.errors import FitError, InputError
@@ -28,7 +29,7 @@ from crr_spark.nuisance.encoding import Covariates, Feature
 from crr_spark.nuisance.evidence import Evidence, verdict
 from crr_spark.nuisance.hidden_covariates import fit_without
 from crr_spark.nuisance.learners import make_learner
-from crr_spark.nuisance.protocol import Training, shrinkage_of
+from crr_spark.nuisance.protocol import Training
 from crr_spark.nuisance.shared_error import evidence_of
 from crr_spark.settings.record_values import CLUSTER, WEIGHT
 
@@ -43,7 +44,7 @@ class Fitted(NamedTuple):
     """The models of one job."""
 
     packed: bytes
-    shrinkage: float
+    shrinkage: list[float]  # By model.
     evidence: list[Evidence]
 
 
@@ -62,7 +63,7 @@ def fit(strata: Strata) -> list[Plan]:
             raise answer
         plans[stratum] = replace(plans[stratum], features=plans[stratum].features or answer[0])
         fitted[stratum] |= answer[1]
-    return list(map(_with_models, plans, fitted))
+    return list(map(_with_models, strata.tables, plans, fitted))
 
 
 def _jobs(plan: Plan) -> list[Job]:
@@ -70,17 +71,22 @@ def _jobs(plan: Plan) -> list[Job]:
     return list(product(range(plan.repeats), range(plan.folds), numbers))
 
 
-def _with_models(plan: Plan, fitted: dict[Job, Fitted]) -> Plan:
+def _with_models(table: CaptureTable, plan: Plan, fitted: dict[Job, Fitted]) -> Plan:
     if not (jobs := _jobs(plan)):
         return plan
-    sources = {a.number: _together({job[:2]: fitted[job] for job in jobs if job[2] == a.number}) for a in plan.to_fit}
+    sizes = sample_sizes(table, plan)
+    sources = {
+        analysis.number: _together({job[:2]: fitted[job] for job in jobs if job[2] == analysis.number}, sizes)
+        for analysis in plan.to_fit
+    }
     return replace(plan, split=split_by_key).with_sources(sources)
 
 
-def _together(folds: dict[tuple[int, int], Fitted]) -> FoldModels:
-    trees, left = verdict([evidence for fitted in folds.values() for evidence in fitted.evidence])
-    shrinkage = float(np.mean([fitted.shrinkage for fitted in folds.values()])) + left
-    return FoldModels({fold: fitted.packed for fold, fitted in folds.items()}, trees, shrinkage)
+def _together(folds: dict[tuple[int, int], Fitted], sizes: tuple[float, float]) -> FoldModels:
+    trees, unfinished = verdict([evidence for fitted in folds.values() for evidence in fitted.evidence])
+    shrinkage = shared_shrinkage([fitted.shrinkage for fitted in folds.values()])
+    allowance = BiasSources(shrinkage, unfinished, *sizes).allowance()
+    return FoldModels({fold: fitted.packed for fold, fitted in folds.items()}, trees, allowance)
 
 
 def _copy_to_tasks(each: int, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -139,7 +145,7 @@ def _fit_job(plan: Plan, job: Job, sample: Columns, covariates: Covariates) -> F
     models = learner.fit(trainings[:own], seed)
     others = [fit_without(learner, trainings[own + at :][:2], hidden[at], seed) for at in range(0, len(hidden), 2)]
     packed = zlib.compress(cloudpickle.dumps([*models, *chain(*others)] if others else models), 1)
-    return Fitted(packed, shrinkage_of(models), evidence_of(models))
+    return Fitted(packed, list(map(shrinkage_of, models, trainings)), evidence_of(models))
 
 
 def _failure(error: Exception, repeat: int, fold: int) -> FitError:

@@ -37,9 +37,9 @@ class Analysis:
         return not isinstance(self.source, Proportions)
 
     @property
-    def shrinkage(self) -> float:
-        """The mean squared error that shrinkage may have left in the models' logits."""
-        return self.source.shrinkage if isinstance(self.source, FoldModels) else 0.0
+    def bias_allowance(self) -> float:
+        """As a share of the unseen."""
+        return self.source.bias_allowance if isinstance(self.source, FoldModels) else 0.0
 
     @cached_property
     def estimable(self) -> np.ndarray:

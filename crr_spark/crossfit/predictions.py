@@ -43,7 +43,7 @@ class FoldModels:
 
     packed: dict[tuple[int, int], bytes] = field(default_factory=dict)
     trees: int = 0  # The most that each model of the default learner keeps.
-    shrinkage: float = 0.0  # The mean squared error that priors, or too few trees, may have left in the logits.
+    bias_allowance: float = 0.0  # As a share of the unseen.
     _unpacked: dict[tuple[int, int], Sequence[Model]] = field(default_factory=dict, init=False)
 
     def predict(self, held_out: "HeldOut") -> Predictions:

@@ -50,7 +50,20 @@ def training_sample(strata: Strata) -> Table:
 
 
 def _shares(table: CaptureTable, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
-    """Each pattern and its share: all of a rare outcome and a part of a common one."""
+    """Each pattern and its share."""
+    _, allowed = _chances(table, plan)
+    return table.pattern_counts()[0], np.ceil(allowed * DRAWS).astype(np.int64)
+
+
+def sample_sizes(table: CaptureTable, plan: Plan) -> tuple[float, float]:
+    """The people that the sample should hold, and those that a task's memory allows."""
+    counts = table.pattern_counts()[1]
+    wanted, allowed = _chances(table, plan)
+    return float(wanted @ counts), float(allowed @ counts)
+
+
+def _chances(table: CaptureTable, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+    """Each pattern's chance of being sampled, as wanted and as allowed: all of a rare outcome, part of a common one."""
     patterns, counts = table.pattern_counts()
     rarest = np.full(len(patterns), float(plan.observed))  # The people in the smallest outcome that it belongs to.
     for assumption in (analysis.assumption for analysis in plan.analyses):
@@ -58,10 +71,11 @@ def _shares(table: CaptureTable, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
         for has_outcome in (target.outcomes(cell) == outcome for target in assumption.targets for outcome in (0, 1)):
             rarest[has_outcome] = np.minimum(rarest[has_outcome], max(counts[has_outcome].sum(), 1))
     cap = training_cap(plan)
+    wanted = np.minimum(cap / rarest, 1)
     most = _TASK_BYTES / (_ROW_BYTES + _COVARIATE_BYTES * len(plan.covariates))
     while np.minimum(cap / rarest, 1) @ counts > most:
         cap *= 0.98
-    return patterns, np.ceil(np.minimum(cap / rarest, 1) * DRAWS).astype(np.int64)
+    return wanted, np.minimum(cap / rarest, 1)
 
 
 def sampling_weights(sample: Columns) -> np.ndarray:

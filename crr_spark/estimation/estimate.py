@@ -102,4 +102,4 @@ class Estimate:
         size = self.analysis.assumption.with_own_uncertainty(size, self.part_shares)
         size = size.adding({name: each.component(size.sampling_variance) for name, each in self.dependence.items()})
         size = self.design_error.added_to(size, odds_ratio) if self.design_error else size
-        return with_bias_allowance(size, self.analysis.shrinkage)
+        return with_bias_allowance(size, self.analysis.bias_allowance)

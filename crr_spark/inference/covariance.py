@@ -22,7 +22,7 @@ LINKING = "linking"  # Chance in which links are wrong.
 MODEL_CHOICE = "model_choice"  # The spread between log-linear models.
 BORROWED_DEPENDENCE = "borrowed_dependence"  # Chance in what a zone with too few lists takes from the others.
 INTERACTION_ALLOWANCE = "interaction_allowance"  # Tuned: for the interactions that no log-linear model has.
-BIAS_ALLOWANCE = "bias_allowance"  # Tuned: for the bias that shrinkage leaves in the nuisance models.
+BIAS_ALLOWANCE = "bias_allowance"  # Tuned: for the bias that the nuisance models leave.
 
 
 class Component(NamedTuple):

@@ -19,10 +19,6 @@ from crr_spark.inference.covariance import (
     stacked,
 )
 
-# The correlation to allow for between what shrinkage leaves in two models. Less lets small tables' intervals miss,
-# and more widens them where the covariates do not matter.
-_ALIKE = 0.6
-
 
 class Moments(NamedTuple):
     """What inference needs of the influence values `u`."""
@@ -120,14 +116,11 @@ def population_from(
     )
 
 
-def with_bias_allowance(size: PopulationEstimate, shrinkage: float) -> PopulationEstimate:
-    """Allow for the bias of shrunken models, which is the unseen times the covariance of their errors in the logit.
-
-    `shrinkage` is the mean squared error that shrinkage may have left in the models' logits.
-    """
-    if not shrinkage:
+def with_bias_allowance(size: PopulationEstimate, share: float) -> PopulationEstimate:
+    """Allow for a bias of this `share` of the unseen, which all the rows have in common."""
+    if not share:
         return size
-    bias = _ALIKE * shrinkage * np.maximum(size.raw - size.on_pair, 0)
+    bias = share * np.maximum(size.raw - size.on_pair, 0)
     per_record = bias**2 / np.maximum(size.observed, 1) / size.design_effect
     size = size._replace(influence_variance=size.influence_variance + per_record)
     return size.adding({BIAS_ALLOWANCE: Component.shared(bias[:, None])})

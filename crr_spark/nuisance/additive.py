@@ -43,7 +43,7 @@ class Additive:
 
     intercept: float
     tables: list[tuple[Grid, np.ndarray]]
-    shrinkage: float = 0.0  # The mean squared error in the logit that a prior may have left.
+    shrinkage: float = 0.0  # The mean squared error in the logit that the penalties leave in the main effects.
 
     def logits(self, covariates: Covariates) -> np.ndarray:
         logits = np.full(len(covariates.codes[0]), self.intercept)
@@ -140,7 +140,7 @@ class Backfit:
         self._successes = training.weight * training.outcome
         self._weight = training.weight
         self.effects: list[Effect] = []
-        self._information = training.weight.sum() * training.rate * (1 - training.rate)
+        self._information = training.information
         latitude = np.exp(min((self._information / _INFORMATION_TO_WIDEN) ** 2, 100))
         self._bounds = _PRIOR_VARIANCE / len(training.covariates.features) * np.array([1 / latitude, latitude])
         self._shrinkage = 0.0
@@ -166,9 +166,9 @@ class Backfit:
         for effect in self.effects:
             wanted = _SHARES[effect.shrinkage(_SHARES) <= tolerated].max(initial=_SHARES[-1])
             shares = np.maximum(wanted, effect.variances / self._bounds[1])
-            error_wanted, error_left = effect.shrinkage(np.array([wanted, shares.max()]))
-            self._shrinkage += float(error_left - error_wanted)
             effect.variances = effect.variances / shares
+            if not effect.term.grid.offsets:  # A fine grid's many cells would count as error what is only noise.
+                self._shrinkage += float(effect.shrinkage(np.ones(1))[0])
         uncertainty = 1 / self._information + sum(effect.uncertainty()[effect.cells] for effect in self.effects)
         _, information = self.residuals()
         leverage = _ADDED_SUCCESSES * information * uncertainty

@@ -16,10 +16,7 @@ _NEEDED = np.array([0.2, 0.35, 0.6, 1.2, 3.0])
 # information's root, up to the evidence that counts as clear.
 _PER_ROOT = 0.005
 _CLEAR = 1.9
-# The shared error that trees leave, for each unit that their last two stages found beyond a part of its noise. Less
-# lets intervals miss on rough covariates, and more widens them on covariates that the trees follow well.
-_LEFT = 2.7
-_NOISE = 0.2
+_NOISE = 0.2  # Standard errors. So much of what the last trees found is put down to chance.
 
 
 class Evidence(NamedTuple):
@@ -45,7 +42,7 @@ class Evidence(NamedTuple):
 
 class Verdict(NamedTuple):
     trees: int = 0  # The most that any model keeps.
-    left: float = 0.0  # The mean squared error that they may leave in the logits.
+    unfinished: float = 0.0  # The shared error that their last two stages found, which shows that more is left.
 
 
 def verdict(folds: Sequence[Evidence]) -> Verdict:
@@ -64,4 +61,4 @@ def verdict(folds: Sequence[Evidence]) -> Verdict:
         return Verdict()
     found = np.append([0, 0], pooled.shared * np.sign(pooled.shared[0]))
     still_finding = found[stages + 1] - found[stages - 1] - _NOISE * pooled.noise[stages - 1]
-    return Verdict(STAGES[stages - 1], _LEFT * max(float(still_finding), 0))
+    return Verdict(STAGES[stages - 1], max(float(still_finding), 0))

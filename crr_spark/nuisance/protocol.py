@@ -43,6 +43,11 @@ class Training:
         return float((self.weight @ self.outcome + 0.5) / (self.weight.sum() + 1))
 
     @property
+    def information(self) -> float:
+        """About the logit of the rate."""
+        return float(self.weight.sum() * self.rate * (1 - self.rate))
+
+    @property
     def rarer(self) -> float:
         """How many people have the rarer outcome."""
         return float(min(self.weight @ self.outcome, self.weight @ (1 - self.outcome)))
@@ -67,11 +72,6 @@ class Constant:
 
     def predict(self, covariates: Covariates) -> np.ndarray:
         return np.full(len(covariates.codes[0]), self.rate)
-
-
-def shrinkage_of(models: Sequence[Model]) -> float:
-    """The mean squared error that shrinkage may have left in the logits, for models that say so."""
-    return float(np.mean([getattr(model, "shrinkage", 0.0) for model in models]))
 
 
 def log_loss(outcome: np.ndarray, chance: np.ndarray) -> np.ndarray:

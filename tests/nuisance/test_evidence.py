@@ -33,4 +33,4 @@ def test_a_large_table_needs_clear_evidence():
 
 def test_the_allowance_goes_by_what_the_trees_were_still_finding():
     assert verdict([fold(9, 10, 10, 10, 10)]) == Verdict(80, 0)
-    assert verdict([fold(4, 6, 8, 10, 12)]).left > verdict([fold(9, 10, 11, 11.5, 12)]).left > 0
+    assert verdict([fold(4, 6, 8, 10, 12)]).unfinished > verdict([fold(9, 10, 11, 11.5, 12)]).unfinished > 0

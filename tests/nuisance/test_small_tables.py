@@ -6,6 +6,8 @@ import pytest
 from scipy.special import expit
 
 import crr_spark
+from crr_spark.crossfit import sample
+from crr_spark.crossfit.allowance import shared_shrinkage
 
 
 def listed(people, covariates, seed, slope=0.0):
@@ -34,9 +36,23 @@ def test_a_strong_covariate_does_not_collapse_a_small_table(seed):
     assert 1.1 * len(table) < found.population < 300
 
 
-@pytest.mark.parametrize(("people", "least", "most"), [(200, 1.01, 2), (20_000, 1 - 1e-9, 1 + 1e-9)])
-def test_only_a_small_tables_variance_has_an_allowance_for_shrinkage(people, least, most):
+@pytest.mark.parametrize(("people", "least", "most"), [(200, 1.1, 3), (20_000, 1, 1.1)])
+def test_the_allowance_for_shrinkage_matters_only_in_a_small_table(people, least, most):
     found = estimate(listed(people, 4, 0, slope=0.5), learner="gam", repeats=1, records=True)
     u = found.records["influence"]
     plain = len(u) * u.var() + u.sum() * (u.mean() - 1)
     assert least < found.table["population_se"][0] ** 2 / plain < most
+
+
+def test_one_poor_model_alone_needs_no_allowance():
+    assert shared_shrinkage([[0.0, 0.3], [0.0, 0.5]]) == 0
+    assert shared_shrinkage([[0.1, 0.3, 0.0], [0.3, 0.5, 0.0]]) == pytest.approx(0.2)
+
+
+def test_a_sample_that_memory_cuts_short_widens_the_interval(monkeypatch):
+    table = listed(12_000, 1, 0, slope=0.5)
+    assert "bias_allowance" not in estimate(table, learner="logistic", repeats=1).to_dict()["variance"]
+    monkeypatch.setattr(sample, "_TASK_BYTES", 1000 * (sample._ROW_BYTES + sample._COVARIATE_BYTES))
+    found = estimate(table, learner="logistic", repeats=1)
+    share = found.to_dict()["variance"]["bias_allowance"] ** 0.5 / (found.population - len(table))
+    assert share == pytest.approx(1000 ** (-1 / 3) - len(table) ** (-1 / 3), rel=0.02)
