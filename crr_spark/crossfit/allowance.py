@@ -33,7 +33,9 @@ def shrinkage_of(model: Model, training: Training) -> float:
     Where main effects are hard to learn, finer detail goes unnoticed too. On real covariates the bias follows this mean
     better than it follows either part. It is 0 for a learner that does not say what its penalties leave.
     """
-    noise = max(training.information, 1) ** -0.5
+    # By people and not by their weights: clusters add noise that the variance has already, and hide no detail.
+    information = training.people.sum() * training.rate * (1 - training.rate)
+    noise = max(information, 1) ** -0.5
     return float(np.sqrt(getattr(model, "shrinkage", 0.0) * noise))
 
 

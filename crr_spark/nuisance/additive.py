@@ -140,7 +140,7 @@ class Backfit:
         self._successes = training.weight * training.outcome
         self._weight = training.weight
         self.effects: list[Effect] = []
-        self._information = training.information
+        self._information = training.weight.sum() * training.rate * (1 - training.rate)
         latitude = np.exp(min((self._information / _INFORMATION_TO_WIDEN) ** 2, 100))
         self._bounds = _PRIOR_VARIANCE / len(training.covariates.features) * np.array([1 / latitude, latitude])
         self._shrinkage = 0.0

@@ -43,11 +43,6 @@ class Training:
         return float((self.weight @ self.outcome + 0.5) / (self.weight.sum() + 1))
 
     @property
-    def information(self) -> float:
-        """About the logit of the rate."""
-        return float(self.weight.sum() * self.rate * (1 - self.rate))
-
-    @property
     def rarer(self) -> float:
         """How many people have the rarer outcome."""
         return float(min(self.weight @ self.outcome, self.weight @ (1 - self.outcome)))
