@@ -43,21 +43,22 @@ def parse_and_pass_through(path):
 
 
 def group_and_pass_through(path):
-    count_in_python(_by_person(read(path)))
+    count_in_python(_by_person(read(path), path))
 
 
 def hash_group_and_pass_through(path):
     """With only numbers to group, Spark needs no sort. The levels are known beforehand, which spares it a pass."""
     from pyspark.sql import functions as F
 
+    records = read(path)
     codes = {"sex": (F.col("sex") == "M").cast("long"), "region": F.substring("region", 2, 2).cast("long")}
-    count_in_python(_by_person(read(path).withColumns({"cluster_id": F.xxhash64("cluster_id"), **codes})))
+    count_in_python(_by_person(records.withColumns({"cluster_id": F.xxhash64("cluster_id"), **codes}), path))
 
 
-def _by_person(records):
+def _by_person(records, path):
     from pyspark.sql import functions as F
 
-    sources = "abc" if "three" in records.inputFiles()[0].split("/") else "ab"
+    sources = "abc" if Path(path).parent.name == "three" else "ab"
     lists = [F.max(F.col("source") == name).alias(name) for name in sources]
     return records.groupBy("cluster_id").agg(*lists, *(F.min(name).alias(name) for name in COLUMNS[2:]))
 

@@ -84,7 +84,8 @@ def test_repeats_add_their_spread_to_the_variance():
     values = [part["influence"] for _, part in result.records.groupby("repeat")]
     totals = np.array([u.sum() for u in values])
     variances = [len(u) * u.var() + u.sum() * (u.mean() - 1) for u in values]
-    assert result.table["population_se"][0] ** 2 == pytest.approx(np.mean(variances + (totals - totals.mean()) ** 2))
+    without_allowance = result.table["population_se"][0] ** 2 - result.to_dict()["variance"]["bias_allowance"]
+    assert without_allowance == pytest.approx(np.mean(variances + (totals - totals.mean()) ** 2))
 
 
 def test_the_curve_adds_up_and_its_band_is_wider_than_its_intervals():

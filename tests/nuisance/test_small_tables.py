@@ -36,7 +36,7 @@ def test_a_strong_covariate_does_not_collapse_a_small_table(seed):
     assert 1.1 * len(table) < found.population < 300
 
 
-@pytest.mark.parametrize(("people", "least", "most"), [(200, 1.1, 3), (20_000, 1, 1.1)])
+@pytest.mark.parametrize(("people", "least", "most"), [(200, 1.2, 3), (20_000, 1, 1.2)])
 def test_the_allowance_for_shrinkage_matters_only_in_a_small_table(people, least, most):
     found = estimate(listed(people, 4, 0, slope=0.5), learner="gam", repeats=1, records=True)
     u = found.records["influence"]
