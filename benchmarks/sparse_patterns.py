@@ -4,6 +4,20 @@ python benchmarks/sparse_patterns.py [--runs 40] [--cured 15] [--repeats 1] [--r
 
 Each run's rows are added to FILE as it ends, and a run that is already there is not made again. The cross-check is
 left out, since it sets no status under these assumptions.
+
+With --runs 50 --cured 20, where a share has a Monte Carlo error of up to 0.07:
+
+| lists | people | flagged `noisy_patterns` | `ok` and wrong | bias | coverage |
+|---|---|---|---|---|---|
+| 3 | 300 | 0.52 | 0.00 | +4.7% | 0.92 |
+| 3 | 1,000 | 0.18 | 0.04 | +0.7% | 0.92 |
+| 3 | 5,000 | 0.04 | 0.02 | +1.1% | 0.96 |
+| 4 | 1,000 | 0.90 | 0.02 | +7.6% | 0.82 |
+| 4 | 3,000 | 0.66 | 0.00 | +0.1% | 0.88 |
+| 4 | 8,000 | 0.04 | 0.06 | +0.2% | 0.94 |
+| 4 | 20,000 | 0.10 | 0.16 | +1.5% | 0.82 |
+| 5 | 5,000 | 1.00 | 0.00 | +2.6% | 0.88 |
+| 5 | 40,000 | 0.00 | 0.08 | +0.2% | 0.92 |
 """
 
 import argparse
