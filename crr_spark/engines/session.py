@@ -21,6 +21,13 @@ if TYPE_CHECKING:
 
 _DRIVER_MEMORY = "4g"
 _READ_BY_JAVA = ("JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS", "PYSPARK_SUBMIT_ARGS")
+# Java would spend a fifth of a run on optimising the code that loads classes and plans queries. With thresholds ten to
+# twenty times its own, it optimises little but what runs for every row.
+_FOR_SPEED = (
+    "-XX:+UseParallelGC -XX:Tier4InvocationThreshold=100000 -XX:Tier4MinInvocationThreshold=12000 "
+    "-XX:Tier4CompileThreshold=300000 -XX:Tier4BackEdgeThreshold=400000"
+)
+_HUGE_PAGES = Path("/sys/kernel/mm/transparent_hugepage/enabled")
 _ONE_AT_A_TIME = threading.Lock()  # Of two threads, the second must find the session that the first started.
 
 
@@ -104,10 +111,15 @@ def _has_conf_files() -> bool:
     return any(file.suffix != ".template" for file in folder.glob("*"))
 
 
-def _collector_option() -> str:
-    """The faster garbage collector, unless an option or a file of the user's may name one: Java refuses two."""
+def _java_options() -> str:
+    """Empty if an option or a file of the user's may tune Java already: it refuses two garbage collectors."""
     options = " ".join(os.environ.get(variable, "") for variable in _READ_BY_JAVA)
-    return "" if re.search("-XX:|@|properties-file", options) or _has_conf_files() else "-XX:+UseParallelGC"
+    if re.search("-XX:|@|properties-file", options) or _has_conf_files():
+        return ""
+    with suppress(OSError):
+        if "[madvise]" in _HUGE_PAGES.read_text():  # Linux then gives them only to a program that asks.
+            return f"{_FOR_SPEED} -XX:+UseTransparentHugePages"
+    return _FOR_SPEED
 
 
 def _start_as_configured() -> "SparkSession":
@@ -116,7 +128,7 @@ def _start_as_configured() -> "SparkSession":
     from pyspark.sql import SparkSession
 
     # Spark reads the first variable only when no setting gives the memory.
-    with _unless_set("SPARK_DRIVER_MEMORY", _DRIVER_MEMORY), _unless_set("SPARK_SUBMIT_OPTS", _collector_option()):
+    with _unless_set("SPARK_DRIVER_MEMORY", _DRIVER_MEMORY), _unless_set("SPARK_SUBMIT_OPTS", _java_options()):
         try:
             SparkContext._ensure_initialized()
         except RuntimeError as error:
@@ -151,7 +163,7 @@ def _start_quietly() -> "SparkSession":
         **_local_defaults(),
         "spark.app.name": "crr-spark",
         "spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY", _DRIVER_MEMORY),
-        "spark.driver.extraJavaOptions": _collector_option(),
+        "spark.driver.extraJavaOptions": _java_options(),
     }
     with tempfile.TemporaryFile() as output:
         try:

@@ -27,7 +27,8 @@ if not type(spark).__module__.startswith("pyspark.sql.connect"):
     found["level"] = spark._jvm.org.apache.logging.log4j.LogManager.getRootLogger().getLevel().toString()
     found["heap"] = spark._jvm.java.lang.Runtime.getRuntime().maxMemory() / 2**30
     flags = spark._jvm.java.lang.management.ManagementFactory.getRuntimeMXBean().getInputArguments()
-    found["collectors"] = re.findall(r"Use(\\w+)GC", spark._jvm.java.lang.String.join(" ", flags))
+    found["flags"] = spark._jvm.java.lang.String.join(" ", flags)
+    found["collectors"] = re.findall(r"Use(\\w+)GC", found["flags"])
 json.dump(found, open("found.json", "w"))
 """
 
@@ -107,3 +108,10 @@ def test_a_context_with_no_session_is_not_ours(settings_of):
 def test_a_second_thread_finds_the_connect_session(settings_of, connect_server):
     start = f"from pyspark.sql import SparkSession; SparkSession.builder.remote({connect_server!r}).getOrCreate()"
     assert settings_of(sys.executable, before=f"{start}.conf.set({BATCH!r}, '777')")[BATCH] == "777"
+
+
+@pytest.mark.slow
+def test_our_own_session_has_the_options_for_speed(settings_of):
+    found = settings_of(sys.executable)
+    assert found["collectors"] == ["Parallel"]
+    assert "-XX:Tier4InvocationThreshold=" in found["flags"]
