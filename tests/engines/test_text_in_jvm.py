@@ -50,6 +50,14 @@ def test_ids_are_the_same(convert, rules, parts):
     assert found.table["id"].to_pylist() == rules.numbers([data[part] for part in parts]).to_pylist()
 
 
+def test_random_ids_are_the_same(convert):
+    random = np.random.default_rng(0)
+    signs = list("0019-+.:/eETZa ~!\t\n\x00\x1c\x7f\x85\xa0é\u200b")
+    texts = pa.array(["".join(signs[i] for i in random.integers(len(signs), size=n)) for n in [1, 2, 3, 4, 6] * 4000])
+    found = convert({"one": texts}, ids=["one"])
+    assert found.table["id"].to_pylist() == KeyRules().numbers([texts]).to_pylist()
+
+
 @pytest.mark.parametrize(
     ("values", "way"),
     [

@@ -24,8 +24,6 @@ from crr_spark.inputs.columns.numbers_and_dates import NUMBERS, Hints, choose_wa
 
 MOST_EXCEPTIONS = 200_000  # Distinct values in a column. More would be slow to send to every task.
 _WHOLE = r"-?(?:0|[1-9]\d*)"
-# ASCII with no space at an end, and nothing that could be a decimal or a time, which `id_text` respells.
-_PLAIN_ID = r"\A(?!-?\d.*[.:+])[!-~](?:[ -~]*[!-~])?\z"
 _INTEGER_ID = r"\A(?:0|-?[1-9]\d{0,18})\z"
 
 
@@ -137,17 +135,33 @@ def _text(column: str) -> Column:
     return F.coalesce(F.col(column).cast("string"), F.lit(""))
 
 
+def _starts_as_number(text: Column) -> Column:
+    """With a digit or a minus, or with one of the two signs between those. It spares most text a pattern."""
+    return (text >= "-") & (text < ":")
+
+
+def _is_plain_id(text: Column) -> Column:
+    """ASCII with no space at an end, and nothing that could be a decimal or a time, which `id_text` respells.
+
+    A regular expression would take several times as long.
+    """
+    is_ascii = F.length(text) == F.octet_length(text)
+    has_clean_ends = (text >= "!") & F.substring(text, -1, 1).between("!", "~")
+    has_mark = text.contains(".") | text.contains(":") | text.contains("+")
+    return is_ascii & has_clean_ends & ~(_starts_as_number(text) & has_mark)
+
+
 def _with_id(frame: DataFrame, parts: Sequence[str], rules: KeyRules) -> DataFrame:
     """The `id` that `numbered` gives, unless `id_is_odd`."""
     texts = list(map(_text, parts))
     named = rules.named([*rules.missing, *rules.unmatched]).to_pylist()
     integer = F.lit(None).cast("long")
     if len(parts) == 1:
-        starts_as_one = F.substring(texts[0], 1, 1).between("-", "9")  # Far quicker than the pattern.
         value = F.expr(f"try_cast(string({parts[0]}) as long)")
-        integer = F.when(starts_as_one & texts[0].rlike(_INTEGER_ID) & (texts[0] != str(-(2**63))), value)
+        is_whole = _starts_as_number(texts[0]) & texts[0].rlike(_INTEGER_ID)
+        integer = F.when(is_whole & (texts[0] != str(-(2**63))), value)
     is_integer = F.col("id").isNotNull()
-    odd = [~is_integer & (~text.rlike(_PLAIN_ID) | text.isin(*BLANKS)) for text in texts]
+    odd = [~is_integer & (~_is_plain_id(text) | text.isin(*BLANKS)) for text in texts]
     odd += [F.lower(text).isin(*named) for text in texts if named]
     flags = {"id_is_integer": is_integer, "id_is_odd": reduce(lambda a, b: a | b, odd)}
     hashed = F.xxhash64(F.concat_ws(SEPARATOR, *texts) if len(parts) > 1 else texts[0])
