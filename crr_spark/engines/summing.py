@@ -16,6 +16,7 @@ NamedTotals = Iterable[tuple[Name, Totals]]
 
 _SCHEMA = pa.schema([("label", pa.string()), ("index", pa.int64()), ("total", pa.float64())])
 ROWS = 100_000  # Spark's batches can be far smaller, and a kernel has a cost per call.
+_KEPT_BYTES = 60 * 2**20  # The allocator takes no note of a block over 32 MiB.
 _PENDING = 32  # Parts kept apart before they are merged.
 
 
@@ -28,6 +29,7 @@ def sum_over(
     """
 
     def sum_partition(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        _reuse_freed_memory()
         parts: dict[Name, list[Totals]] = defaultdict(list)
         for columns in as_arrays(batches, rows):
             for name, totals in kernel(columns):
@@ -46,6 +48,14 @@ def sum_over(
     if squares:
         summed = summed.map(_squared, _SCHEMA).collapse(["label", "index"], ["total"])
     return _by_name(summed.collect())
+
+
+def _reuse_freed_memory() -> None:
+    """A kernel frees many large arrays, and to get their memory anew from the system can take a third of its time.
+
+    Linux's allocator keeps up to twice the largest block that it has freed. This block is never written, so it is free.
+    """
+    np.empty(_KEPT_BYTES // 2, np.uint8)
 
 
 def _by_name(entries: pa.Table) -> dict[Name, Totals]:
