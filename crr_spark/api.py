@@ -24,7 +24,7 @@ from crr_spark.inputs.whole_names import mending_split_names
 from crr_spark.outputs.destinations.records_file import write_records
 from crr_spark.outputs.preflight import check_destinations
 from crr_spark.outputs.publish import publish
-from crr_spark.outputs.tracking import autolog_off
+from crr_spark.outputs.tracking import Sender, autolog_off
 from crr_spark.result import Result
 from crr_spark.settings import NAMES, Settings
 from crr_spark.settings.keywords import with_keywords
@@ -61,11 +61,12 @@ def run(
     frame: Any = None,
     offered: Collection[str] = NAMES,
     before_logging: Callable[[Result], object] | None = None,
+    send: Sender | None = None,
 ) -> Result:
     """Estimate from the settings' `input`, or from a table in memory, and publish where they say.
 
     `offered` names the settings that the caller's command has. No cure that needs another is advised.
-    `before_logging` gets the result just before it goes to MLflow, if it does.
+    `before_logging` gets the result just before it goes to MLflow, if it does, and `send` takes it there.
     """
     start = time.perf_counter()
     timings = Timings()
@@ -82,7 +83,7 @@ def run(
                 records = _deliver(rows, source, frame, settings)
     document["run"]["timings"] = {**timings, "total": time.perf_counter() - start}
     result = Result(document, records)
-    publish(document, settings, spark, partial(before_logging, result) if before_logging else None)
+    publish(document, settings, spark, partial(before_logging, result) if before_logging else None, send)
     return result
 
 

@@ -8,12 +8,14 @@ import click
 
 import crr_spark
 from crr_spark.cli.console import one_screen
+from crr_spark.cli.mlflow_process import second_process
 from crr_spark.cli.options import Sectioned, options_for
 from crr_spark.settings import NAMES
 from crr_spark.settings.table_options import BY_TABULATE
 from crr_spark.studies import offered
 
 if TYPE_CHECKING:
+    from crr_spark.outputs.tracking import Sender
     from crr_spark.schema import Notice
 
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print the JSON, and nothing else.")
@@ -53,19 +55,24 @@ def estimate(inputs: tuple[str, ...], **options: Any) -> int:
     An INPUT is a file, a folder, a URI that Spark reads, or table:NAME. Exit status: 0 with a result, 2 for
     bad input, 3 when the population is not identified.
     """
+    with second_process(wanted=options["mlflow"] is not False) as send:
+        return _estimate(options | {"input": inputs or None}, send)
+
+
+def _estimate(options: dict[str, Any], send: "Sender | None") -> int:
     from crr_spark.api import run
     from crr_spark.assumptions.support import resolve_with_assumption
 
-    settings = resolve_with_assumption(options | {"input": inputs or None}, defaults={"mlflow": True})
+    settings = resolve_with_assumption(options, defaults={"mlflow": True})
     if settings.json_ or not settings.mlflow:  # The JSON holds the id of the MLflow run, so it comes last.
-        return _finish(run(settings))
+        return _finish(run(settings, send=send))
     shown: list[Notice] = []
 
     def answer(result: "crr_spark.Result") -> None:
         _print(result)
         shown.extend(result.warnings)
 
-    result = run(settings, before_logging=answer)
+    result = run(settings, before_logging=answer, send=send)
     _warn(result.warnings[len(shown) :])
     return _exit_status(result)
 

@@ -17,7 +17,7 @@ from crr_spark.outputs.destinations.replacing import writing_to
 from crr_spark.outputs.destinations.result_folder import ResultFolder
 from crr_spark.outputs.destinations.whole_files import json_bytes
 from crr_spark.outputs.flat_table import spreadsheet
-from crr_spark.outputs.tracking import log_run
+from crr_spark.outputs.tracking import Sender, log_run
 from crr_spark.schema import Document
 from crr_spark.settings import Settings
 
@@ -49,11 +49,13 @@ def publish(
     settings: Settings,
     spark: "SparkSession | None",
     before_logging: Callable[[], object] | None = None,
+    send: Sender | None = None,
 ) -> None:
     """Sends the result `document` to each destination in `settings`. `spark` is the run's session, if it has one.
 
     Warnings that arise on the way are added to the document, and so is the id of the MLflow run.
     `before_logging` is called if every other destination has its result and only MLflow, the slowest, is left.
+    `send` is as `log_run` takes it.
     """
     as_of = settings.as_of or datetime.date.today()
     # A place that cannot be reached fails the run, but must not keep the result from the others.
@@ -61,7 +63,7 @@ def publish(
     with ExitStack() as afterwards:
         attachments: dict[str, bytes] = {}
         if settings.output or settings.mlflow:
-            deliver = partial(_deliver, document, settings, spark, attachments)
+            deliver = partial(_deliver, document, settings, spark, attachments, send)
             afterwards.push(lambda failure, *_: deliver(None if failure else before_logging))
         if settings.workbook:
             afterwards.callback(_write_workbook, document, settings.workbook, spark, attachments)
@@ -90,6 +92,7 @@ def _deliver(
     settings: Settings,
     spark: "SparkSession | None",
     attachments: dict[str, bytes],
+    send: Sender | None,
     before_logging: Callable[[], object] | None,
 ) -> None:
     folder = output_folder(settings.output, spark) if settings.output else None
@@ -103,7 +106,7 @@ def _deliver(
             before_logging()
     finally:  # The run is logged even if whoever read the answer has closed the pipe.
         files = (files or _contents(document)) | attachments
-        if failure := log_run(document, files, settings.experiment, advisor_for(settings)):
+        if failure := log_run(document, files, settings.experiment, advisor_for(settings), send):
             document["warnings"].append(failure)
         if folder and (failure or "mlflow_run_id" in document["run"]):
             folder.write(_contents(document))

@@ -71,19 +71,15 @@ def listening(port):
 
 def test_two_first_runs_share_a_new_store_and_print_only_their_json(workplace, home, store, monkeypatch):
     monkeypatch.chdir(home)
-    monkeypatch.delenv("MLFLOW_DISABLE_TELEMETRY")
-    program = "import os, atexit, crr_spark.cli as c; atexit.register(lambda: print(os.getenv({!r}))); c.main()"
-    command = [sys.executable, "-c", program.format("MLFLOW_DISABLE_TELEMETRY"), "estimate", workplace / "in.csv"]
+    command = [sys.executable, "-m", "crr_spark", "estimate", workplace / "in.csv"]
     command += ["--lists", "a,b", "--count", "n", "--json"]
     jobs = [subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) for _ in "12"]
     for out, errors in [job.communicate() for job in jobs]:
-        assert out.endswith("}\ntrue\n")
-        document = json.loads(out.removesuffix("true\n"))
+        document = json.loads(out)
         assert document["warnings"] == []
         assert "INFO" not in errors
         assert "WARNING" not in errors
 
-    monkeypatch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
     _, runs = logged(store)
     assert [run.info.status for run in runs] == ["FINISHED"] * 2
     data, whole = runs[0].data, document["estimates"][0]

@@ -7,11 +7,12 @@ import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from crr_spark.engines.session import on_databricks
 from crr_spark.outputs.destinations.whole_files import draft, json_bytes, write_files
@@ -52,14 +53,40 @@ def autolog_off() -> Iterator[None]:
             yield
 
 
-def log_run(document: Document, files: Mapping[str, bytes], experiment: str | None, advisor: Advisor) -> Notice | None:
+class Sent(NamedTuple):
+    """What became of a run that was sent to MLflow."""
+
+    run_id: str | None
+    failure: str = ""  # The finding, if it was not logged in full.
+    cures: Sequence[Cure] = ()
+    last_words: str = ""
+
+
+Sender = Callable[[Document, Mapping[str, bytes], str | None], Sent]
+
+
+def log_run(
+    document: Document, files: Mapping[str, bytes], experiment: str | None, advisor: Advisor, send: Sender | None = None
+) -> Notice | None:
     """Logs the result `document`, with its `files` by name, to the `experiment` of that name or else the default.
 
     Puts the run's id in the document, once there is a run. Returns a warning, worded by `advisor`, if it was not
-    logged in full.
+    logged in full. `send` stands in for `send_run`.
     """
-    os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+    sent = (send or send_run)(document, files, experiment)
+    if sent.run_id:
+        document["run"]["mlflow_run_id"] = sent.run_id
+    if not sent.failure:
+        return None
+    notice = warning("mlflow_failed", sent.failure, sent.cures, advisor)
+    notice["message"] = f"{notice['message']} {sent.last_words}".rstrip()
+    return notice
+
+
+def send_run(document: Document, files: Mapping[str, bytes], experiment: str | None) -> Sent:
+    """Makes every call to MLflow, and raises nothing."""
     uri = "MLflow"
+    run_id = None
     try:
         with _ONE_AT_A_TIME, _quiet_and_brief():
             import mlflow
@@ -71,21 +98,26 @@ def log_run(document: Document, files: Mapping[str, bytes], experiment: str | No
             deadline = time.monotonic() + DEADLINE
             client = _by_deadline(deadline, lambda: mlflow.MlflowClient(uri))
             run = _by_deadline(deadline, lambda: _open_run(client, document, experiment, parent))
-            document["run"]["mlflow_run_id"] = run.info.run_id
+            document["run"]["mlflow_run_id"] = run_id = run.info.run_id  # The run's own copy of the JSON has it too.
             _by_deadline(deadline, lambda: _fill_run(client, run, document, files))
     except TrackingError as error:
         finding = f"The run was not logged to {without_credentials(uri)}, but the result stands. {error.finding}"
-        notice = warning("mlflow_failed", finding, error.cures, advisor)
-        notice["message"] = f"{notice['message']} {error.last_words}".rstrip()
-        return notice
+        return Sent(run_id, finding, error.cures, error.last_words)
     except Exception as error:  # Each store and transport has its own errors, and none may cost the result.
         reason = without_credentials(" ".join(str(error).split()))
         finding = (
             f"The run was not logged in full to {without_credentials(uri)} ({plain(reason, 300)}). "
             "The result stands. Check MLFLOW_TRACKING_URI and its server."
         )
-        return warning("mlflow_failed", finding, [Cure({"mlflow": False}, when="To run without MLflow")], advisor)
-    return None
+        return Sent(run_id, finding, [Cure({"mlflow": False}, when="To run without MLflow")])
+    return Sent(run_id)
+
+
+def load_mlflow() -> None:
+    """Imports what `send_run` will need, and leaves any failure for that to report."""
+    with suppress(Exception), _quiet_and_brief():
+        if tracking_uri().startswith("sqlite:"):
+            import_module("mlflow.store.tracking.sqlalchemy_store")
 
 
 def tracking_uri() -> str:
@@ -103,6 +135,7 @@ def tracking_uri() -> str:
 
 @contextmanager
 def _quiet_and_brief() -> Iterator[None]:
+    os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
     added = {name: value for name, value in _UNLESS_SET.items() if name not in os.environ}
     disabled = logging.root.manager.disable
     level = logging.root.level
