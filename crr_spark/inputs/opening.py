@@ -111,14 +111,18 @@ def _of_file(path: str, opened: Any, spark: "SparkSession | None", needed: Keep,
         source = _of_frame(frames.with_session_zone(opened, spark), spark, needed, settings)
         source = replace(source, version=int(version) if version else None, file_notices=formats.notices_of(opened))
     else:
-        source = replace(_of_frame(opened, spark, needed, settings), file_watches=[formats.FileWatch(path, opened)])
+        # For the first rows Spark would open every file, unless one task reads them all in turn.
+        source = _of_frame(opened, spark, needed, settings, in_order=opened.coalesce(1))
+        source = replace(source, file_watches=[formats.FileWatch(path, opened)])
     kinds = [source.table.schema.field(column).type for column, name in source.names.items() if needed(name)]
     return replace(source, untyped=all(map(pa.types.is_string, kinds)))
 
 
-def _of_frame(data: Any, spark: "SparkSession | None", needed: Keep, settings: Settings) -> Source:
+def _of_frame(
+    data: Any, spark: "SparkSession | None", needed: Keep, settings: Settings, in_order: Any = None
+) -> Source:
     header = told_apart(frames.header(data))
-    spare = spare_positions(data, header, settings, needed)
+    spare = spare_positions(data if in_order is None else in_order, header, settings, needed)
     positions = {f"c{at}": at for at, name in enumerate(header) if needed(name) or at in spare} or {"c0": 0}
     noted = frames.notes(data)
     return Source(
