@@ -25,7 +25,7 @@ def row(text, first_cell):
 
 def test_the_readmes_timings_are_those_of_the_performance_page():
     measured = page("docs/performance.md")
-    seconds = [row(measured, "a million people |")[1], row(measured, "the plain job |")[1]]
+    seconds = [row(measured, "a million people †")[1], row(measured, "the plain job †")[1]]
     seconds.append(row(measured, "100 million people, with `--id`")[2])
     assert re.findall(r"take ([\d.]+) s\b", page("README.md")) == seconds
 
