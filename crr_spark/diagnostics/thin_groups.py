@@ -8,6 +8,7 @@ import numpy as np
 
 from crr_spark.estimation.moments import estimate_by_group
 from crr_spark.estimation.statistic import Estimate, Finding, Problem, Statistic
+from crr_spark.inference.population import population_from
 from crr_spark.inference.small_areas import numbered
 from crr_spark.text.cures import Cure
 from crr_spark.text.wording import group_condition, listing
@@ -54,10 +55,12 @@ class ThinGroups(Statistic):
         unpooled = replace(plan.groups, pooled=())
         which = listing([group_condition(group) for group in compress(unpooled.rows()[1:], lacking)], most=5)
         if analysis.modelled:
-            if plan.groups.pooled:
+            size = estimate.size
+            if plan.groups.pooled:  # Only the moments were summed for each of its groups.
                 fit = replace(estimate.fit, plan=replace(plan, groups=unpooled))
-                estimate = estimate_by_group(fit, analysis, estimate.method)
-            guessed = by_row(np.abs(estimate.size.raw - estimate.size.observed)[1:] * lacking)
+                apart = estimate_by_group(fit, analysis, estimate.method)
+                size = population_from(apart.moments, apart.moments.on_pair + apart.unseen)
+            guessed = by_row(np.abs(size.raw - size.observed)[1:] * lacking)
             detail = f"{guessed[0]:,.0f} of the unseen people are extrapolated to groups with no overlap ({which})"
             yield Finding(EXTRAPOLATED, sums & (guessed > _EXTRAPOLATED * se), lambda row: detail)
             return
