@@ -198,3 +198,9 @@ def test_two_chances_of_a_positive_test():
     assert row(found, hiv="pos")["status"] == "weak"
     by_one_record = crr_spark.estimate(records, **options | suspected(found)["merge_reveals_lists"]["cure"])
     assert is_right(row(by_one_record, hiv="pos"), 0.3 * 5 * A_YEAR)
+
+
+def test_periods_with_no_order_get_a_cure_that_needs_none():
+    records = RECORDS.query("year <= 2025")
+    named = records.assign(phase=records["year"].map(dict(zip(range(2021, 2026), "vwxyz", strict=True))))
+    assert is_right(row(cured(named, LONG | {"period": "phase"}, "period_splits_people")), 5 * A_YEAR)

@@ -101,14 +101,19 @@ def follow_ups(evidence: Evidence) -> list[InputNotice]:
         f"people recur in a later {variable.name}, and seldom in a source that did not have them already. Such records "
         "are follow-ups, and --period counts each as a case again."
     )
-    cure = as_new_cases(variable.name, settings)
+    cure = without_period(variable, evidence)
     count = evidence.sample.in_all(recurrence.people).capitalize()
     return [InputNotice("follow_up_records", f"{count} {finding}", f"Some {finding}", weakens=True, cures=[cure])]
 
 
-def as_new_cases(period: str, settings: Settings) -> Cure:
-    """The cure for a run under --period."""
-    return Cure({"period": None, "by": Restated(settings.by), "merge": _first(period, settings)}, when=_NEW_CASES)
+def without_period(period: Variable, evidence: Evidence) -> Cure:
+    """The cure for a run under --period. Periods such as 'spring' have no order, and so no first record."""
+    settings = evidence.settings
+    changes = {"period": None, "by": Restated(settings.by)}
+    if order_of(period, evidence.reading.hints):
+        return Cure(changes | {"merge": _first(period.name, settings)}, when=_NEW_CASES)
+    when = "To count each person once, in the period that most of their records give"
+    return Cure(changes | {"merge": WithRule(period.name, "commonest")}, when=when)
 
 
 def _first(name: str, settings: Settings) -> WithRule:

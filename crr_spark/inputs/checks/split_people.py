@@ -16,7 +16,7 @@ import pandas as pd
 from crr_spark.inputs.checks.filter_sample import FilterSample
 from crr_spark.inputs.checks.gathered import Evidence
 from crr_spark.inputs.checks.pair_counts import RoughEstimate, on_lists, pair_counts
-from crr_spark.inputs.checks.several_periods import as_new_cases
+from crr_spark.inputs.checks.several_periods import without_period
 from crr_spark.inputs.people.selecting import FAILS, MEETS
 from crr_spark.settings import Settings
 from crr_spark.settings.clauses import as_text, columns_in
@@ -93,7 +93,7 @@ def split_by_period(evidence: Evidence) -> list[InputNotice]:
         "one. They count twice, each time on one list, and the estimate is too high"
     )
     message = f"{finding}, by {_roughly(harm)}."
-    cures = [as_new_cases(variable.name, settings)]
+    cures = [without_period(variable, evidence)]
     return [InputNotice("period_splits_people", message, f"{finding}.", weakens=True, cures=cures)]
 
 
