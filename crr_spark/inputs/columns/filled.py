@@ -32,7 +32,7 @@ _FIRST_OR_LAST_DAY = (
     r"(0001|1753|1800|1900|1904|1960|1970)[-/.]0?1[-/.]0?1|0?[01][-/.]0?1[-/.](0001|1753|1800|1900|1904|1960|1970)"
     r"|1899[-/.]12[-/.]3[01]|(3[01][-/.]12|12[-/.]3[01])[-/.]1899|[2-9]999([-/.]\d\d?){2}|(\d\d?[-/.]){2}[2-9]999"
 )
-_CUSTOMARY = rf"^([-0.,/]*0(E-?\d+)?|-[19]|-?9+[789](\.0+)?|{_FIRST_OR_LAST_DAY}){_MIDNIGHT}$"
+_CUSTOMARY = rf"^([-0.,/]*0(\.?E-?\d+)?|-[19]|-?9+[789](\.0+)?|{_FIRST_OR_LAST_DAY}){_MIDNIGHT}$"
 _NUMBER = re.compile(r"-?\d+([.,]\d+)?")
 _LIVING_MEMORY = re.compile("19(04|60|70)")  # Of those first days, the ones on which someone may have been born.
 _FEW = 10  # Distinct values. A column with more holds dates or ids.
