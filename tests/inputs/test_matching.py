@@ -97,6 +97,14 @@ def test_sources_that_code_a_covariate_differently(clinic, laboratory):
     assert not suspected(estimate(clinic=clinic, laboratory=clinic))
 
 
+def test_no_filter_is_advised_that_would_leave_one_source():
+    codes = {"clinic": range(20, 60), "laboratory": range(240, 720, 12)}
+    records = RECORDS.assign(x=[codes[source][person % 40] for person, source in RECORDS.to_numpy()])
+    found = crr_spark.estimate(records, **LONG, covariates="x", repeats=1, learner="logistic")
+    (absent,) = (warning for warning in found.warnings if warning["code"] == "list_absent")
+    assert "--where" not in absent["message"]
+
+
 def in_base_52(number):
     return "".join(string.ascii_letters[number // 52**place % 52] for place in range(4))
 

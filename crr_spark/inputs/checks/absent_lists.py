@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from crr_spark.assumptions.support import switching_to
@@ -24,7 +25,7 @@ from crr_spark.text.wording import folded, listing
 
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _NAMED = 5  # Levels of one list, and lists.
-_EXTENTS = pa.schema([("slot", pa.int64()), ("least", pa.float64()), ("most", pa.float64())])
+_EXTENTS = pa.schema([("own", pa.bool_()), ("slot", pa.int64()), ("least", pa.float64()), ("most", pa.float64())])
 _HARM = "A list that does not operate there passes for one that misses everyone, which distorts the estimates."
 _HARMLESS = "The pair's estimate does not rest on that, but the checks against the other lists do."
 _STRAYS = " If its few records there are misplaced, correct them, and then say where the list operates."
@@ -40,6 +41,7 @@ class Absence(NamedTuple):
     expected: float
     elsewhere: str  # The conditions that hold outside that place.
     is_exact: bool  # Whether every record of the list meets them, so that --covers would take them.
+    is_shared: bool  # Whether another list has values among the list's own there, as an estimate would need.
     other_levels: frozenset[Label]  # Of a category, those outside that place.
 
 
@@ -82,7 +84,8 @@ def _absence(name: str, bit: int, counts: ListCounts, gaps: Sequence[Gap], rows:
     variable = counts.variable
     edges = counts.starts[[edge for gap in gaps for edge in (gap.start, gap.stop)]]
     own = listed(keep(rows, [variable.column, "pattern", "count"]))
-    extents = own.map(partial(_extents, bit, edges), _EXTENTS).collect().to_pandas()
+    found = own.map(partial(_extents, bit, edges), _EXTENTS).collect().to_pandas()
+    extents = found[found["own"]]
     outside = extents[extents["slot"] % 2 == 0]
     column = quoted(variable.name)
     is_ordered = _is_ordered(variable)
@@ -114,18 +117,32 @@ def _absence(name: str, bit: int, counts: ListCounts, gaps: Sequence[Gap], rows:
         expected=sum(gap.expected for gap in gaps),
         elsewhere=" and ".join(dict.fromkeys(conditions)),
         is_exact=len(outside) == len(extents),
+        is_shared=_ranges_meet(outside, found[~found["own"]]),
         other_levels=frozenset(variable.labels)
         - {own for gap in gaps for own in variable.labels[gap.start : gap.stop]},
     )
 
 
 def _extents(bit: int, edges: np.ndarray, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """The list's least and greatest value in each slot between the edges. The odd slots are the gaps."""
+    """The least and greatest value in each slot between the edges, of the list's `own` records and of the others'.
+
+    The odd slots are the gaps.
+    """
     for batch in batches:
-        values = batch.column(0).to_numpy(zero_copy_only=False).astype(float)
-        values = np.sort(values[(batch["pattern"].to_numpy() >> bit & 1 == 1) & ~np.isnan(values)])
-        slots, first, size = np.unique(np.searchsorted(edges, values, "right"), return_index=True, return_counts=True)
-        yield pa.RecordBatch.from_arrays([slots, values[first], values[first + size - 1]], schema=_EXTENTS)
+        every = batch.column(0).to_numpy(zero_copy_only=False).astype(float)
+        for own, lists in ((True, 1 << bit), (False, ~(1 << bit))):
+            values = np.sort(every[(batch["pattern"].to_numpy() & lists != 0) & ~np.isnan(every)])
+            slot_of_each = np.searchsorted(edges, values, "right")
+            slots, first, size = np.unique(slot_of_each, return_index=True, return_counts=True)
+            columns = [np.full(len(slots), own), slots, values[first], values[first + size - 1]]
+            yield pa.RecordBatch.from_arrays(columns, schema=_EXTENTS)
+
+
+def _ranges_meet(own: pd.DataFrame, others: pd.DataFrame) -> bool:
+    """Whether, in any slot, the two sets of extents overlap."""
+    ends = [each.groupby("slot").agg({"least": "min", "most": "max"}) for each in (own, others)]
+    one, other = ends[0].align(ends[1], join="inner")
+    return bool(((one["least"] <= other["most"]) & (other["least"] <= one["most"])).any())
 
 
 def _shown(variable: Variable, value: float) -> str:
@@ -166,8 +183,10 @@ def _cures(found: Sequence[Absence], used: Sequence[Absence], settings: Settings
     if covers and (switch or not (used and settings.assumption == "pair" and borrowing_conflict(settings))):
         changes = switching_to("loglinear", given_options(settings)) if switch else {}
         cures.append(Cure({"covers": covers, **(changes or {})}, when="If it does not operate there"))
-    everywhere = " and ".join(dict.fromkeys(each.elsewhere for each in used))
-    return [*cures, Cure({"where": Also(everywhere)}, when="To leave that place out")] if used else cures
+    if used and all(each.is_shared for each in used):
+        everywhere = " and ".join(dict.fromkeys(each.elsewhere for each in used))
+        cures.append(Cure({"where": Also(everywhere)}, when="To leave that place out"))
+    return cures
 
 
 def _with_covers(found: Sequence[Absence], settings: Settings) -> str | None:
