@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 import pytest
 import yaml
 
-DESTINATIONS = ("output", "output_table", "history", "mlflow", "experiment")
+DESTINATIONS = ("output", "output_table", "workbook", "history", "mlflow", "experiment")
 _OFFERS = ContextVar("offers", default=None)
 
 
