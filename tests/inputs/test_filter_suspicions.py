@@ -115,6 +115,18 @@ def test_one_year_of_people_who_are_present_in_each():
     assert is_right(row(crr_spark.estimate(present_each_year(), **LONG, where="year = 2023")), A_YEAR)
 
 
+@pytest.mark.parametrize("options", [{"where": "year = 2023"}, {"period": "year"}])
+def test_many_years_of_the_same_people_seldom_look_like_cut_links(options):
+    """Nearly everyone has a record in another year, which leaves few to compare them with."""
+    alarms = 0
+    for seed in range(12):
+        found = np.random.default_rng(seed).random((1000, 6, 2)) < (0.5, 0.4)
+        records = pd.DataFrame(np.argwhere(found) + np.array([0, 2020, 0]), columns=["person", "year", "source"])
+        warned = suspected(crr_spark.estimate(records, **LONG, **options))
+        alarms += bool(warned.keys() & {"filter_splits_people", "period_splits_people"})
+    assert alarms <= 1
+
+
 def people_with_blanks():
     """Age is mostly unknown for those on the clinic's list alone. The north's lists are far more complete."""
     random = np.random.default_rng(0)

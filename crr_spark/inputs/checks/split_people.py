@@ -27,27 +27,35 @@ from crr_spark.text.cures import Also, Cure
 from crr_spark.text.notices import InputNotice
 from crr_spark.text.wording import folded, listing
 
-_EVIDENCE = 3  # Standard deviations.
+_EVIDENCE = 2.5  # Standard deviations.
+_EVIDENCE_OVER_PERIODS = 3  # More, since the periods share their people and are not independent trials.
 _MATERIAL = 0.5  # Standard errors of the estimate,
 _NEGLIGIBLE = 0.005  # and at least this share of it.
 _TIME = re.compile(r"(.*[-/. ])?(19|20)\d\d([-/.QW].*)?", re.IGNORECASE)  # A year, or a date or period with one.
 
 
 class _Trial(NamedTuple):
-    """Some people who would have an outcome at a known rate, were nothing wrong. Each array is [list, other list]."""
+    """People who would have an outcome as often as the controls, were nothing wrong. Arrays are [list, other list]."""
 
     people: np.ndarray
     outcomes: np.ndarray
-    rate: np.ndarray
+    controls: np.ndarray
+    control_outcomes: np.ndarray
     out_of: np.ndarray  # The count in the estimate that those who could not have had the outcome are a share of.
 
-    def harm(self, pairs: np.ndarray) -> float:
-        """That share, over the pairs with this flag. It is 0 unless the outcomes are too few for chance."""
-        pairs = pairs & (self.rate > 0)
-        people, outcomes, rate, out_of = (values[pairs] for values in self)
-        if (people * rate - outcomes).sum() <= _EVIDENCE * math.sqrt((people * rate * (1 - rate)).sum() + 1):
+    def harm(self, pairs: np.ndarray, deviations: float) -> float:
+        """That share, over the pairs with this flag. It is 0 unless the outcomes are too few for chance.
+
+        The test is Cochran, Mantel and Haenszel's, since the controls can be as few as the people.
+        """
+        pairs = pairs & (self.control_outcomes > 0)
+        people, outcomes, controls, control_outcomes, out_of = (values[pairs] for values in self)
+        everyone = people + controls
+        rate = _share(outcomes + control_outcomes, everyone)
+        variance = people * controls * rate * (1 - rate) / np.maximum(everyone - 1, 1)
+        if (people * rate - outcomes).sum() - 0.5 <= deviations * math.sqrt(variance.sum()):
             return 0.0
-        return float((people - outcomes / rate).sum() / max(out_of.sum(), 1))
+        return float((people - outcomes / _share(control_outcomes, controls)).sum() / max(out_of.sum(), 1))
 
 
 def split_by_where(evidence: Evidence) -> list[InputNotice]:
@@ -84,7 +92,7 @@ def split_by_period(evidence: Evidence) -> list[InputNotice]:
     periods = here.groupby(level=1).indices.values()
     trials = [_substitution(kept[rows], elsewhere[rows], np.ones(len(rows))) for rows in periods]
     pooled = _Trial(*map(np.stack, zip(*trials, strict=True)))
-    harm = pooled.harm(np.ones(pooled.rate.shape, bool))
+    harm = pooled.harm(np.ones(pooled.people.shape, bool), _EVIDENCE_OVER_PERIODS)
     error = RoughEstimate.of(kept, np.ones(len(kept))).relative_error * math.sqrt(evidence.sample.share)
     if harm <= max(_NEGLIGIBLE, _MATERIAL * error):
         return []
@@ -111,7 +119,7 @@ def _substitution(kept: np.ndarray, dropped: np.ndarray, people: np.ndarray) -> 
     with_dropped = pair_counts(kept, dropped, people)
     with_both = pair_counts(kept, kept & dropped, people)
     rest = (people @ kept)[:, None] - with_dropped
-    return _Trial(with_dropped, with_both, _share(links - with_both, rest), links)
+    return _Trial(with_dropped, with_both, rest, links - with_both, links)
 
 
 def _is_on_time(part: Clause) -> bool:
@@ -138,15 +146,16 @@ def _harm(kept: np.ndarray, dropped: np.ndarray, people: np.ndarray, is_on_time:
     trials = [_substitution(kept, dropped, people)]
     if is_on_time:  # Repeats within a source hide that sign, and leave two others.
         # Another year's illness that the other list found, the first list would have found at its usual rate.
-        strangers = ~kept.any(axis=1, keepdims=True)
-        usual = _share(count(dropped & strangers, dropped), people @ (dropped & strangers))
+        strangers = dropped & ~kept.any(axis=1, keepdims=True)
+        usual = np.broadcast_to(people @ strangers, links.shape), count(strangers, dropped)
         lost = dropped & ~kept
-        trials.append(_Trial(count(kept, lost), count(kept & dropped, lost), usual, links))
+        trials.append(_Trial(count(kept, lost), count(kept & dropped, lost), *usual, links))
         # Someone whom one list has again is on the other at its usual rate, unless the record is a follow-up.
         again = kept & dropped
-        fresh = _share(count(kept & ~dropped, kept & ~dropped), count(kept & ~dropped, ~dropped))
-        trials.append(_Trial(count(again, ~dropped), count(again, kept & ~dropped), fresh, sizes))
-    return max(trial.harm(pairs) for trial in trials)
+        once = kept & ~dropped
+        fresh = count(once, ~dropped), count(once, once)
+        trials.append(_Trial(count(again, ~dropped), count(again, once), *fresh, sizes))
+    return max(trial.harm(pairs, _EVIDENCE) for trial in trials)
 
 
 def _notice(splitting: list[Clause], harm: float, sample: FilterSample, settings: Settings) -> InputNotice:
