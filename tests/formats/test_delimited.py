@@ -126,7 +126,7 @@ def test_faults_and_accents_far_into_a_file(write, read, fault):
         ('a,b\n1,x\n1,"Lima\n0,y\n', {}, "line 3, opens a quote"),
         ('a,b\n1,"Lima\n0,y\n1,"Cusco\n', {}, "line 2, opens a quote"),
         ('a,"b\n1,0\n', {}, "line 1, opens a quote"),
-        (gzip.compress(TEXT.encode())[:-12], {}, "data.csv is truncated"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-12], {}, "data.csv is truncated"),
         (TEXT.encode("utf-16")[:-3], {}, "line 3, is not valid utf-16"),
         (TEXT.encode() + b"1,1,Per\xfa\n", {}, "line 4, is not valid utf-8 at character 8"),
         (TEXT.encode("cp1252"), {"encoding": "utf8"}, "line 1, is not valid utf-8"),

@@ -137,7 +137,7 @@ LONG = b"a,b\n" + b"1,0\n" * 3000
         (True, "d.csv", b'a,b\n1,"Lima\n0,x\n', "quote"),
         (False, "d.csv", b'a,b\n1,"Lima\n0,x\n1,"Cusco\n', "quote"),
         (True, "d.csv", LONG + b"1,Jun\xedn\n", "is not valid UTF-8"),
-        (True, "d.csv.gz", gzip.compress(LONG * 50)[:-20], "is truncated"),
+        (True, "d.csv.gz", gzip.compress(LONG * 50, mtime=0)[:-20], "is truncated"),
         (False, "d.jsonl", b'{"a": 1}\n{"a": 0, "b": }\n', "d.jsonl, line 2, is not one JSON record"),
         (True, "d.jsonl", b'{"a": 1}\n{"a": 0}{"a": 1}\n', "d.jsonl, line 2, is not one JSON record"),
         (False, "d.parquet", b"PAR1\x15 and no more of it", "d.parquet is truncated"),
